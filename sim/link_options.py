@@ -1,0 +1,73 @@
+"""The link as a user states it: in part, over defaults or over what a recording says."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+
+from sim.flaws import Flaws
+from sim.link import Link
+from sim.settings import InputError, option, real_number
+
+MEASURED = "measured"
+
+
+@dataclass(frozen=True)
+class LinkOptions:
+    """Link
+
+    None stands for a setting that was not given.
+    """
+
+    fold_threshold: float | None = option(
+        None, "The converter folds into [-λ, λ). Default: 1.", flag="--lambda"
+    )
+    bits: int | None = option(None, "The quantiser's resolution, 1 to 16. Default: 5.")
+    oversampling: int | None = option(None, "Samples a symbol (OF), 1 to 64. Default: 4.")
+    sigma: str | None = option(
+        None,
+        "Standard deviation of the noise before the fold, such as 0.5 or 1/3; on a radio, "
+        "'measured' adds none. Default: λ/3.",
+        metavar="FLOAT",
+    )
+    snr_db: float | None = option(None, "The signal-to-noise ratio, instead of --sigma.")
+    alphabet: str | None = option(
+        None, "paper, paper1 to paper3, pamN, designed, or levels: -3,-1,1,3. Default: paper."
+    )
+    pulse: str | None = option(None, "sinc, or rrc:ROLL_OFF such as rrc:0.35. Default: sinc.")
+    iq: bool | None = option(None, "Square QAM, with one converter a rail.")
+    flaws: Flaws = field(default_factory=Flaws)
+
+    def __post_init__(self) -> None:
+        if self.sigma is not None and self.snr_db is not None:
+            raise InputError("--sigma and --snr-db both set the noise; give one of them.")
+
+    @property
+    def measures_sigma(self) -> bool:
+        """Whether the backend is to report the noise that it finds, and add none."""
+        return self.sigma == MEASURED
+
+    def resolve(self, base: Link | None = None) -> Link:
+        """The link with the given settings, and the rest from `base` or the defaults."""
+        values = dict(vars(base)) if base else {}
+        for name in ("fold_threshold", "bits", "oversampling", "alphabet", "pulse", "iq"):
+            if getattr(self, name) is not None:
+                values[name] = getattr(self, name)
+        if self.flaws != Flaws():
+            values["flaws"] = self.flaws
+        if self.sigma is not None and not self.measures_sigma:
+            values["sigma"] = _parse_sigma(self.sigma)
+        link = Link(**values)
+        if self.snr_db is None:
+            return link
+        snr_db = real_number("--snr-db", self.snr_db, -20, 300)
+        return dataclasses.replace(link, sigma=math.sqrt(link.power) * 10 ** (-snr_db / 20))
+
+
+def _parse_sigma(text: str) -> float:
+    numerator, slash, denominator = str(text).partition("/")
+    try:
+        return float(numerator) / (float(denominator) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f"--sigma must be a number, a fraction such as 1/3, or '{MEASURED}'; not {text!r}."
+        ) from None

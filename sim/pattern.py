@@ -1,0 +1,45 @@
+"""The symbols that were sent. Only transmitters and the monitor may know them."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.frame import FRAME_SYMBOLS, PAYLOAD_SYMBOLS, PREAMBLE_SYMBOLS, preamble_indices
+from sim.link import Link
+
+PATTERN_VERSION = 1
+FRAMES_PER_PERIOD = 32
+PERIOD_SYMBOLS = FRAMES_PER_PERIOD * FRAME_SYMBOLS
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """One period of a repeating symbol sequence."""
+
+    indices: NDArray[np.uint8]
+    """Alphabet indices, shaped (symbols, rails)."""
+    is_payload: NDArray[np.bool_]
+    """Which symbols count towards the SER; a preamble does not."""
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+
+def standard_pattern(link: Link) -> Pattern:
+    """The test signal's symbols: 32 frames, each of a preamble and a payload.
+
+    Rail r's payload is the SHAKE-128 output (FIPS 202) for the text `rxapp payload r`, read as
+    big-endian 16-bit words w. A word becomes the index ⌊w·M/65536⌋ in an alphabet of size M.
+    """
+    size = len(link.alphabet)
+    frames = np.empty((FRAMES_PER_PERIOD, FRAME_SYMBOLS, link.rails), np.uint8)
+    frames[:, :PREAMBLE_SYMBOLS] = preamble_indices(size, link.rails)
+    for rail in range(link.rails):
+        source = hashlib.shake_128(f"rxapp payload {rail}".encode())
+        words = np.frombuffer(source.digest(2 * FRAMES_PER_PERIOD * PAYLOAD_SYMBOLS), ">u2")
+        payload = words.astype(np.int64) * size >> 16
+        frames[:, PREAMBLE_SYMBOLS:, rail] = payload.reshape(FRAMES_PER_PERIOD, -1)
+    is_payload = np.arange(PERIOD_SYMBOLS) % FRAME_SYMBOLS >= PREAMBLE_SYMBOLS
+    return Pattern(frames.reshape(PERIOD_SYMBOLS, link.rails), is_payload)

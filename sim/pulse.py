@@ -1,0 +1,74 @@
+"""Pulse shapes. Time is in symbol periods and frequency in cycles a symbol.
+
+The receiver's matched filter stands before the fold, so the converter sees the raised cosine:
+as each symbol's shape, and as the noise's autocorrelation. Sinc is the case of roll-off 0.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sim.settings import InputError, real_number
+
+
+def roll_off_of(pulse: str) -> float:
+    """The roll-off β of `sinc` or `rrc:β`.
+
+    >>> roll_off_of("rrc:0.35"), roll_off_of("sinc")
+    (0.35, 0.0)
+    """
+    family, _, argument = str(pulse).partition(":")
+    if pulse == "sinc":
+        return 0.0
+    try:
+        roll_off = float(argument if family == "rrc" else "")
+    except ValueError:
+        raise InputError(
+            f"pulse (--pulse) must be sinc or rrc:ROLL_OFF, such as rrc:0.35; not {pulse!r}."
+        ) from None
+    return real_number("The roll-off of pulse (--pulse)", roll_off, 0, 1)
+
+
+def raised_cosine(time: ArrayLike, roll_off: float) -> NDArray[np.float64]:
+    """g(t) = sinc(t)·cos(πβt) / (1 - 4β²t²), written as a sum of sincs so that it has no poles.
+
+    >>> raised_cosine([0.0, 0.5], roll_off=1.0).round(6)
+    array([1. , 0.5])
+    """
+    t = np.asarray(time, dtype=float)
+    return np.sinc(t) * (np.sinc(roll_off * t + 0.5) + np.sinc(roll_off * t - 0.5)) * (np.pi / 4)
+
+
+def raised_cosine_spectrum(frequency: ArrayLike, roll_off: float) -> NDArray[np.float64]:
+    """The Fourier transform G(f) of `raised_cosine`; its root is the transmit filter."""
+    beyond_edge = np.abs(np.asarray(frequency, dtype=float)) - 0.5
+    across = np.clip(2 * beyond_edge / roll_off, -1, 1) if roll_off else np.sign(beyond_edge)
+    return (1 - np.sin(np.pi / 2 * across)) / 2
+
+
+def sampled_spectrum(symbols: int, oversampling: int, roll_off: float) -> NDArray[np.float64]:
+    """The real FFT of the pulse, repeated every `symbols` and sampled `oversampling` a symbol."""
+    frequency = np.arange(symbols * oversampling // 2 + 1) / symbols
+    alias = raised_cosine_spectrum(oversampling - frequency, roll_off)
+    return oversampling * (raised_cosine_spectrum(frequency, roll_off) + alias)
+
+
+def signal_autocorrelation(lag: ArrayLike, roll_off: float) -> NDArray[np.float64]:
+    """The autocorrelation of a stream of unit-power symbols, averaged over the symbol clock.
+
+    It is the inverse transform of G(f)², which is G(f) less a bump around each band edge.
+    """
+    t = np.asarray(lag, dtype=float)
+    return raised_cosine(t, roll_off) - np.cos(np.pi * t) * _edge_bump(t, roll_off)
+
+
+def signal_covariance(first: ArrayLike, second: ArrayLike, roll_off: float) -> NDArray[np.float64]:
+    """Σₘ g(t - m)·g(t' - m) over all integers m, for times t and t' that broadcast together."""
+    t, u = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    with_the_clock = np.cos(np.pi * (t + u)) * _edge_bump(t - u, roll_off)
+    return signal_autocorrelation(t - u, roll_off) + with_the_clock
+
+
+def _edge_bump(lag: NDArray[np.float64], roll_off: float) -> NDArray[np.float64]:
+    """Twice the inverse transform of G(1 - G) around one band edge, moved to zero frequency."""
+    x = roll_off * lag
+    return roll_off / 4 * (np.sinc(x) + (np.sinc(x + 1) + np.sinc(x - 1)) / 2)
