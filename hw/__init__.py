@@ -1,0 +1,1 @@
+"""Where samples come from. Internal; `rxapp` is the public API."""

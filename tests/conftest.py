@@ -1,0 +1,30 @@
+import ctypes.util
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--pluto-uri", help="also run the hardware checklist on the Pluto at this URI")
+    parser.addoption("--captures", type=Path, help="also check the recordings in this folder")
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder of outside test files, which are not part of the project."""
+    folder = os.environ.get("RXAPP_TEST_DATA")
+    if not folder:
+        pytest.skip("RXAPP_TEST_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def libiio():
+    """Marks a test that needs the C library; in CI its absence is a failure."""
+    if not ctypes.util.find_library("iio"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("libiio is not installed")
