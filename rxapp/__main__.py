@@ -1,0 +1,3 @@
+from rxapp.cli.app import main
+
+main()

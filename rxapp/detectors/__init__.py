@@ -1,0 +1,1 @@
+"""Symbol detectors: ours, the paper's, and the unfolding baselines."""

@@ -1,0 +1,51 @@
+"""What detectors return, and what the pipeline asks of one that works through a stream."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw.backend import Block, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """Decisions, one a symbol; on an I/Q link each array has a column a rail."""
+
+    indices: NDArray[np.int16]
+    """Each symbol's index in the ascending alphabet."""
+    erased: NDArray[np.bool_]
+    """True where the detector does not trust its answer."""
+    soft: NDArray[np.float32]
+    """Each symbol's estimate before slicing, in the alphabet's units."""
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, symbols: slice) -> "Detection":
+        return Detection(self.indices[symbols], self.erased[symbols], self.soft[symbols])
+
+
+@dataclass(frozen=True, eq=False)
+class Decided:
+    """Consecutive symbols of a stream."""
+
+    index: int
+    """The number of the first symbol. It jumps where samples were lost."""
+    detection: Detection
+    """Shaped (symbols, rails). It may be empty."""
+    realign: bool = False
+    """Whether an unknown number of symbols went missing just before these."""
+    status: Status = field(default_factory=dict)
+    """Readings for the monitor. A `sigma` among them replaces the link's in the SER bound."""
+
+
+class Receiver(Protocol):
+    """Turns a stream's blocks into decisions, which do not depend on the blocks' sizes."""
+
+    def feed(self, block: Block) -> list[Decided]:
+        """Take the next block, and return what has been decided since the last call."""
+
+    def finish(self) -> list[Decided]:
+        """The stream has ended: return the rest."""

@@ -1,0 +1,1 @@
+"""Counting symbol errors, and showing them."""

@@ -1,0 +1,1 @@
+"""The three stages, the messages between them, and their supervisor."""

@@ -1,0 +1,1 @@
+"""Offline work: sweeps, figures, link design and calibration."""
