@@ -1,0 +1,104 @@
+"""Reaching libiio: a late import, a checked URI, and errors that say what to do."""
+
+import errno
+import importlib
+import os
+import re
+import sys
+from typing import Any
+
+from hw.backend import DeviceError
+from sim.settings import InputError
+
+VIRTUAL = "virtual"
+
+# In Analog Devices' receive cores. Writing a bit back clears it.
+STATUS_REGISTER = 0x80000088
+OVERFLOW_BIT = 4
+
+_INSTALL = (
+    "Install libiio 0.x (1.0 is not supported). Linux: apt install libiio0. macOS: the .pkg, and "
+    "Windows: the setup .exe and the PlutoSDR USB driver, from github.com/analogdevicesinc/libiio "
+    "release v0.25. Then: pip install 'pylibiio>=0.25,<1'."
+)
+_URI = re.compile(r"usb:(\d+\.\d+(\.\d+)?)?|ip:[^\s:]\S*|ip:::\S+|serial:\S+|local:|virtual")
+_REMEDIES = {
+    errno.EBUSY: "Another program is using it; close that one.",
+    errno.EACCES: "Grant access to the device; on Linux, with Analog Devices' udev rule.",
+    errno.EIO: "Check the cable and the USB port's power.",
+    errno.ECONNREFUSED: "Nothing listens there; check the address and the port.",
+    errno.ETIMEDOUT: "Check the cable and the network, or try --uri usb:.",
+}
+
+
+def load(module: str = "iio") -> Any:
+    """Import `iio`, or `adi` on top of it, now that a device is wanted."""
+    try:
+        iio = importlib.import_module("iio")
+        if not hasattr(iio, "Device"):
+            raise DeviceError(
+                f"The module 'iio' at {iio.__file__} is not libiio's binding.\n"
+                "Remove it, then: pip install 'pylibiio>=0.25,<1'."
+            )
+        if iio.version[0] != 0:
+            raise DeviceError(f"Found libiio {iio.version[0]}.{iio.version[1]}.\n{_INSTALL}")
+        return importlib.import_module(module)
+    # The binding fails in all these ways when the C library is absent or of another generation.
+    except (ImportError, AttributeError, OSError, TypeError) as error:
+        raise DeviceError(f"Cannot load libiio and its binding ({error}).\n{_INSTALL}") from None
+
+
+def resolve_uri(given: str | None, default: str = "usb:") -> str:
+    """The URI from --uri, RXAPP_URI or `default`. One that would search the network is refused.
+
+    >>> resolve_uri("ip:192.168.2.1")
+    'ip:192.168.2.1'
+    """
+    uri = given if given is not None else os.environ.get("RXAPP_URI") or default
+    if not _URI.fullmatch(uri):
+        raise InputError(
+            f"--uri (or RXAPP_URI) must be usb:, usb:BUS.DEVICE.INTERFACE, ip:HOST, ip:HOST:PORT, "
+            f"serial:PORT, local: or {VIRTUAL}; not {uri!r}."
+        )
+    port = re.fullmatch(r"ip:[^:]+:([^:]*)", uri)
+    if port and not (port[1].isdecimal() and 0 < int(port[1]) < 2**16):
+        raise InputError(f"The port in --uri {uri} must be a number from 1 to 65535.")
+    if uri == "local:" and sys.platform != "linux":
+        raise InputError("--uri local: is for a program on the device itself; try usb: or ip:HOST.")
+    return uri
+
+
+def open_context(uri: str) -> Any:
+    """The `iio.Context` at a URI from `resolve_uri`. libiio gives up after five seconds."""
+    iio = load()
+    try:
+        return iio.Context(uri)
+    except OSError as error:
+        if uri.startswith("usb:") and error.errno not in _REMEDIES:
+            raise DeviceError(
+                f"Cannot open {uri}: no device is on USB, or more than one ({cause(error)}).\n"
+                "Plug one in or name it with --uri; --uri virtual needs no hardware."
+            ) from None
+        raise DeviceError(f"Cannot open {uri}: {explain(error)}") from None
+
+
+def cause(error: OSError) -> str:
+    """The system's words for a libiio error."""
+    return os.strerror(abs(error.errno)) if error.errno else str(error)
+
+
+def explain(error: OSError) -> str:
+    """The cause of a libiio error and its likely remedy, as two sentences."""
+    remedy = _REMEDIES.get(abs(error.errno or 0), "Check the cable, the power and --uri.")
+    return f"{cause(error)}. {remedy}"
+
+
+def take_overflow(device: Any) -> bool:
+    """Whether a receive core has lost samples since the last call. It tells no count or place."""
+    # The binding's reg_read hides errors, and so would report a dead link as no overflow.
+    access = device.debug_attrs["direct_reg_access"]
+    access.value = str(STATUS_REGISTER)
+    overflowed = bool(int(access.value, 0) & OVERFLOW_BIT)
+    if overflowed:
+        access.value = f"{STATUS_REGISTER:#x} {OVERFLOW_BIT:#x}"
+    return overflowed
