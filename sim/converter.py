@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sim.flaws import Flaws
+from sim.folding import FoldingStage
 from sim.link import Link
 from sim.settings import InputError
 
@@ -67,12 +69,29 @@ def checked_codes(codes: ArrayLike, bits: int) -> Codes:
     return array.astype(code_dtype(bits), copy=False)
 
 
+def full_scale(link: Link) -> float:
+    """The quantiser spans ± this: λ, or more where flaws carry the folded signal beyond λ.
+
+    A builder would set the range so. Such flaws then cost resolution, and do not clip.
+
+    >>> full_scale(Link()), full_scale(Link(flaws=Flaws(offset=-0.25)))
+    (1.0, 1.25)
+    """
+    flaws = link.flaws
+    return link.fold_threshold * max(1.0, flaws.rail * (1 - flaws.compression) + abs(flaws.offset))
+
+
 class Converter:
     """The link's converters, one a rail, working through a stream."""
 
     def __init__(self, link: Link, seed: int) -> None:
         self._link = link
+        self._stage = None if link.flaws == Flaws() else FoldingStage(link, seed)
 
     def convert(self, index: int, samples: NDArray[np.float64]) -> Codes:
         """The codes of `samples`, shaped (count, rails), which start at stream index `index`."""
-        return ideal_codes(samples, self._link)
+        if self._stage is None:
+            return ideal_codes(samples, self._link)
+        half = 2 ** (self._link.bits - 1)
+        cells = np.floor(self._stage.output(index, samples) / (full_scale(self._link) / half))
+        return np.clip(cells + half, 0, 2 * half - 1).astype(code_dtype(self._link.bits))

@@ -31,3 +31,13 @@ class Flaws:
         real_number("--noise-after-fold", self.noise_after_fold, 0, 1)
         if self.fold_limit is not None:
             whole_number("--fold-limit", self.fold_limit, 0, 10_000)
+
+    @property
+    def rail(self) -> float:
+        """Where the circuit folds, in units of λ. A step error moves the rails with the jump."""
+        return 1 + self.step_error
+
+    @property
+    def jump(self) -> float:
+        """The fold step, 2(1+δ) less the hysteresis, in units of λ."""
+        return 2 * self.rail - self.hysteresis
