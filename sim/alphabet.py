@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sim.alphabet_design import design_levels
 from sim.settings import InputError, real_number, whole_number
 
 Alphabet = tuple[float, ...]
@@ -29,7 +30,8 @@ def make_alphabet(spec: str | Iterable[float], fold_threshold: float) -> Alphabe
     """The alphabet that a name, a comma-separated list or a sequence of levels stands for.
 
     `paper` is the paper's alphabet for λ = 1, 2 or 3, and the first of them scaled for any other
-    λ. `paper1` to `paper3` pick one and scale it. `pamN` is N evenly spaced levels.
+    λ. `paper1` to `paper3` pick one and scale it. `pamN` is N evenly spaced levels. `designedN`
+    has the widest gaps that stay distinct under the fold, within `paper`'s power; N defaults to 8.
 
     >>> make_alphabet("pam2", fold_threshold=2.0)
     (-2.25, 2.25)
@@ -78,10 +80,14 @@ def _from_text(text: str, fold_threshold: float) -> list[float]:
         size = whole_number(f"The size of {_NAME}", int(named[1]), 2, MAX_SIZE)
         gap = _PAM_GAP_OVER_THRESHOLD * fold_threshold
         return [gap * (index - (size - 1) / 2) for index in range(size)]
+    if named := re.fullmatch(r"designed(\d{0,9})", text):
+        size = whole_number(f"The size of {_NAME}", int(named[1] or 8), 2, MAX_SIZE)
+        power = mean_square(make_alphabet("paper", fold_threshold))
+        return design_levels(size, fold_threshold, power=power)
     try:
         return [float(level) for level in text.strip("[]").split(",")]
     except ValueError:
         raise InputError(
-            f"{_NAME} must be paper, paper1, paper2, paper3, pamN or levels such as -3,-1,1,3; "
-            f"not {text!r}."
+            f"{_NAME} must be paper, paper1, paper2, paper3, pamN, designed, designedN or levels "
+            f"such as -3,-1,1,3; not {text!r}."
         ) from None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sim.settings import InputError, one_of, option, real_number, whole_number
+from sim.settings import one_of, option, real_number, whole_number
 
 BASELINES = ("prediction", "cbhf", "b2r2", "iter-sis", "differences")
 METHODS = ("block", "paper", "exhaustive", *BASELINES)
@@ -29,9 +29,7 @@ class DetectorSettings:
         one_of("method (--detector)", self.method, METHODS)
         whole_number("workers (--workers)", self.workers, 1, 64)
         real_number("effort (--effort)", self.effort, 0.001, 1000)
-        whole_number("block_symbols (--block-symbols)", self.block_symbols, 2, 16)
+        whole_number("block_symbols (--block-symbols)", self.block_symbols, 3, 16)
         whole_number("margin (--margin)", self.margin, 1, 32)
         whole_number("passes (--passes)", self.passes, 1, 1000)
         one_of("covariance (--covariance)", self.covariance, COVARIANCES)
-        if self.block_symbols % 2:
-            raise InputError("block_symbols (--block-symbols) must be even: blocks overlap by half.")

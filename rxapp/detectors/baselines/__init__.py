@@ -1,0 +1,1 @@
+"""The unfolding baselines: recover the waveform first, then filter and slice it."""
