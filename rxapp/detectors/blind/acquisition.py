@@ -1,0 +1,108 @@
+"""Learning a board from its readings alone, and saying what was tried when that fails."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw.backend import StreamInfo
+from rxapp.detectors.blind.board import Board, guess_boards
+from rxapp.detectors.blind.clock import Track
+from rxapp.detectors.blind.lock import RunFinder
+from sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
+from sim.link import Link
+from sim.pulse import signal_autocorrelation
+
+Array = NDArray[np.float64]
+
+_STARTS = 8
+_POLISH_SYMBOLS = 160
+_POLISH_ROUNDS = 3
+_POWERS = (1.0, 400.0)  # in steps²; a first guess outside this would do more harm than good
+
+
+@dataclass(frozen=True, order=True)
+class Failure:
+    """Why readings gave no lock. A higher `stage` got further, and says more."""
+
+    stage: int
+    finding: str
+    remedy: str
+
+
+def acquire(
+    readings: Array, per_symbol: float, link: Link, preamble: Array, effort: float
+) -> Board | Failure:
+    """The board of one rail, if with it these readings unfold into the test signal."""
+    if np.ptp(readings) == 0:
+        finding = f"every reading is {readings[0]:g}, so there is no signal"
+        return Failure(0, finding, "Check the wiring and --channel.")
+    failure = Failure(
+        1,
+        f"no fold step makes the readings ({readings.min():.3g} to {readings.max():.3g}) "
+        "predictable, so they are noise, or a much faster signal",
+        "Check the generator, --channel and --symbol-rate.",
+    )
+    power = float(np.clip(link.power / (2 * link.fold_threshold) ** 2, *_POWERS))
+    for guess in guess_boards(readings, per_symbol, link.roll_off, power, link.flaws):
+        longest, start = np.empty(0), 0
+        while len(readings) - start > (PREAMBLE_SYMBOLS + 2) * per_symbol:
+            board = _polished(guess, readings[start:], effort)
+            unfolded = board.unfold(readings[start:], effort) if board else np.empty(0)
+            if board and len(unfolded) > PREAMBLE_SYMBOLS * per_symbol:
+                track = Track(0, unfolded, board.predictor, link.roll_off)
+                finder = RunFinder([track], link.alphabet, preamble[:, None])
+                if run := finder.from_preamble(per_symbol):
+                    span = run.lock.clocks[0].position(np.array([run.first, run.end - 1]))
+                    rows = slice(max(int(span[0]), 0), int(span[1]))
+                    return board.refitted(readings[start:][rows], unfolded[rows])
+            longest = max(longest, unfolded, key=len)
+            start += max(len(unfolded), len(readings) // _STARTS)
+        if len(longest) > min(2 * FRAME_SYMBOLS * per_symbol, 0.9 * len(readings)):
+            return _no_preamble(longest, per_symbol, link)
+        failure = Failure(
+            2,
+            "the readings show a fold step, but do not stay unfolded for a frame, so the signal "
+            "is faster than that, or too noisy after the fold for this sample rate",
+            "Check --symbol-rate, or sample faster.",
+        )
+    return failure
+
+
+def describe(failure: Failure, info: StreamInfo, symbols: float) -> str:
+    """The message for a search through this many symbol periods that ended in `failure`."""
+    per_symbol = info.samples_per_symbol or math.nan
+    rate = f"{per_symbol:.5g} samples a symbol"
+    if info.sample_rate_hz:
+        rate = f"{info.sample_rate_hz / per_symbol:.6g} symbols/s ({rate})"
+    remedy = failure.remedy
+    if symbols < (needed := FRAME_SYMBOLS + PREAMBLE_SYMBOLS):
+        remedy += f" It takes {needed} symbols to be sure of a whole preamble."
+    return (
+        f"Found no test signal in {symbols:,.0f} symbol periods at {rate} ± 1 %: "
+        f"{failure.finding}.\n{remedy}"
+    )
+
+
+def _polished(board: Board, readings: Array, effort: float) -> Board | None:
+    """`board` refitted to the first readings, or None if they do not unfold."""
+    readings = readings[: max(int(_POLISH_SYMBOLS * board.per_symbol), 2048)]
+    for _ in range(_POLISH_ROUNDS):
+        unfolded = board.unfold(readings, effort)
+        if len(unfolded) < board.predictor.order + 100:
+            return None
+        board = board.refitted(readings, unfolded)
+    return board
+
+
+def _no_preamble(unfolded: Array, per_symbol: float, link: Link) -> Failure:
+    finding = "the readings unfold, but hold no preamble at any timing, in either polarity"
+    remedy = "Play the output of `rxapp waveform`, and check --symbol-rate and --alphabet."
+    # A slower signal changes less in a quarter of a symbol, in proportion.
+    lag = max(1, round(per_symbol / 4))
+    expected = 2 * np.var(unfolded) * (1 - signal_autocorrelation(lag / per_symbol, link.roll_off))
+    ratio = math.sqrt(np.mean((unfolded[lag:] - unfolded[:-lag]) ** 2) / (expected + 1e-300))
+    if abs(ratio - 1) > 0.04:
+        finding += f"; their bandwidth suggests {ratio:.2g} times that symbol rate"
+    return Failure(3, finding, remedy)

@@ -1,0 +1,125 @@
+"""Settling the wraps of a band-limited signal with no symbol clock. Amplitudes are in steps."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.detectors.blind import kernels
+from sim.pulse import raised_cosine
+
+Array = NDArray[np.float64]
+
+_MEMORY_SYMBOLS = 6
+_ORDERS = (24, 96)
+_BAND_GUARD = 1.02  # the symbol rate is known only roughly
+_SHIFT_POWER = 25  # a track is off by some whole steps, which the predictor must not mind
+_WIDTHS = (32, 256)
+_COLD_WIDTHS = (256, 1024)
+_LONGEST_SEARCH = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Least-squares predictors of every order, laid out as `kernels` describes."""
+
+    weights: Array
+    variances: Array
+    per_symbol: float
+
+    @property
+    def order(self) -> int:
+        """The most samples that it looks back on."""
+        return self.weights.shape[1]
+
+    @property
+    def variance(self) -> float:
+        """The error variance at full order."""
+        return float(self.variances[-1])
+
+    def errors(self, samples: Array) -> Array:
+        """Each sample less its prediction, from sample `order` on."""
+        return np.correlate(samples, np.append(-self.weights[-1], 1), "valid")
+
+    def extended(self, samples: Array, count: int) -> Array:
+        """`samples` with `count` predicted ones before and after them."""
+        ahead = _extrapolator(self.weights[-1].tobytes(), count)
+        before = ahead @ samples[self.order - 1 :: -1]
+        return np.concatenate([before[::-1], samples, ahead @ samples[-self.order :]])
+
+
+def make_predictor(per_symbol: float, roll_off: float, power: float, white: float) -> Predictor:
+    """The predictor for a signal of this power in white noise of variance `white`."""
+    # Half an octave of mismatch costs nothing, and lets a stream reuse a few predictors.
+    ratio = 2.0 ** round(math.log2(min(max(white / power, 1e-9), 1.0)))
+    weights, variances = _predictors(per_symbol, roll_off, ratio)
+    scale = (white / (ratio * power)) ** (1 - 1 / per_symbol) * power
+    return Predictor(weights, variances * scale, per_symbol)
+
+
+def unfold(
+    values: Array, predictor: Predictor, outlier_rate: float, effort: float, known: Array
+) -> Array:
+    """`values` plus their wraps, up to one common shift, for as long as the track holds.
+
+    An outlier is replaced by an estimate. `known` is what to add to the first values; when it
+    is empty, the track starts cold.
+    """
+    unfolded = np.empty(len(values))
+    unfolded[: len(known)] = values[: len(known)] + known
+    # An error is suspect if it is too large for noise, or if the next wrap is nearly as likely.
+    limit = min(4.2 * math.sqrt(predictor.variance), 0.5 - 12 * predictor.variance)
+    calm = 8 + round(predictor.per_symbol)
+    end = len(known)
+    while end < len(values):
+        cold = end < predictor.order
+        if not cold:
+            end = kernels.follow(values, unfolded, end, predictor.weights[-1], limit)
+            if end == len(values):
+                break
+        start, earliest = (0, predictor.order + 2 * calm) if cold else (end, end + calm)
+        for width in _COLD_WIDTHS if cold else _WIDTHS:
+            start = max(start - calm, 0)
+            latest = min(earliest + (calm if cold else _LONGEST_SEARCH), len(values))
+            end, lost = kernels.search(
+                *(values, unfolded, start, earliest, latest),
+                *(predictor.weights, predictor.variances, -math.log(outlier_rate), limit, calm),
+                min(max(4, round(width * math.sqrt(effort))), 4096),
+            )
+            if not lost:
+                break
+        else:
+            return unfolded[:end]
+    return unfolded
+
+
+def outliers_of(values: Array, unfolded: Array) -> NDArray[np.bool_]:
+    """Where `unfold` put an estimate in place of the value."""
+    wraps = unfolded - values[: len(unfolded)]
+    return np.abs(wraps - np.rint(wraps)) > 1e-7
+
+
+@functools.lru_cache(maxsize=64)
+def _predictors(per_symbol: float, roll_off: float, noise_ratio: float) -> tuple[Array, Array]:
+    order = int(np.clip(_MEMORY_SYMBOLS * per_symbol, *_ORDERS))
+    lags = np.arange(order + 1)
+    signal = raised_cosine((lags[:, None] - lags) * _BAND_GUARD / per_symbol, roll_off)
+    root = np.linalg.cholesky(signal + _SHIFT_POWER + noise_ratio * np.eye(order + 1))
+    whitener = np.linalg.inv(root / np.diag(root))
+    weights = np.zeros((order + 1, order))
+    for known in range(1, order + 1):
+        weights[known, -known:] = -whitener[known, :known]
+    return weights, np.diag(root) ** 2
+
+
+@functools.lru_cache(maxsize=16)
+def _extrapolator(packed_weights: bytes, count: int) -> Array:
+    """The matrix that takes the latest samples to the next `count`."""
+    weights = np.frombuffer(packed_weights)
+    order = len(weights)
+    rows = np.eye(order + count, order)
+    for row in range(order, order + count):
+        rows[row] = weights @ rows[row - order : row]
+    return rows[order:]

@@ -1,0 +1,140 @@
+"""A generator, a folding board and an oscilloscope, written apart from the receiver and from sim.
+
+Only the symbols come from the project. The pulse, the noise and the fold are made here.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from hw.backend import Block, StreamInfo
+from rxapp.detectors.blind.receiver import BlindReceiver
+from rxapp.detectors.settings import DetectorSettings
+from sim.link import Link
+from sim.pattern import standard_pattern
+
+SYMBOL_RATE_HZ = 1e5
+GRID = 16  # points a symbol of the generator's spline
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Amplitudes are in units of the nominal λ until `volts` scales them."""
+
+    per_symbol: float = 7.3
+    symbols: int = 3000
+    first: float = 100.4
+    """The time of the first sample, in symbol periods of the pattern."""
+    ppm: float = 0.0
+    ppm_at_end: float | None = None
+    step: float = 2.0
+    gain: float = 1.0
+    gain_drift: float = 0.0
+    offset: float = 0.25
+    volts: float = 0.4
+    """Negative for an inverting board."""
+    scope_range: float = 2.0
+    scope_bits: int = 8
+    sigma: float = 1 / 3
+    white: float = 0.0
+    hysteresis: float = 0.0
+    compression: float = 0.0
+    transients: float = 0.0
+    link: Link = Link()
+    seed: int = 0
+
+    def times(self):
+        """When each sample is taken, in the generator's symbol periods."""
+        count = int(self.symbols * self.per_symbol)
+        ppm = np.linspace(self.ppm, self.ppm if self.ppm_at_end is None else self.ppm_at_end, count)
+        return self.first + np.cumsum(np.r_[0, 1 + 1e-6 * ppm[1:]]) / self.per_symbol
+
+    def sent(self):
+        """The indices of the symbols that peak within the capture."""
+        times, half = self.times(), 0.5 / self.per_symbol
+        numbers = np.arange(np.ceil(times[0] - half), times[-1] + half).astype(int)
+        return standard_pattern(self.link).indices.take(numbers, axis=0, mode="wrap")
+
+    def input(self, rail=0):
+        """The board's input at the sampling instants."""
+        random = np.random.default_rng([self.seed, rail])
+        start, count = int(self.first) - 64, 256 * (int(1.02 * self.symbols) // 256 + 2)
+        indices = standard_pattern(self.link).indices[:, rail]
+        levels = np.take(self.link.alphabet, indices.take(start + np.arange(count), mode="wrap"))
+        edge, beta = np.arange(count + 1) / count - 0.5, self.link.roll_off or 1e-9
+        shape = 0.5 - 0.5 * np.sin(np.pi * np.clip(edge / beta, -0.5, 0.5))
+        noise = np.fft.rfft(random.normal(0, self.sigma, 2 * count)) * np.sqrt(shape / 2)
+        spectrum = np.resize(np.fft.fft(levels), count + 1) * shape + noise
+        fine = GRID * np.fft.irfft(spectrum, GRID * count)
+        signal = map_coordinates(fine, [GRID * (self.times() - start)], mode="grid-wrap")
+        return signal * self.gain * np.linspace(1, 1 + self.gain_drift, len(signal))
+
+    def readings(self):
+        """The scope's volts, shaped (samples, rails)."""
+        return np.column_stack([self._rail(rail) for rail in range(self.link.rails)])
+
+    def info(self, **changes):
+        """All that the receiver is told."""
+        rate_hz = SYMBOL_RATE_HZ * self.per_symbol
+        info = StreamInfo(self.link, "model", rate_hz, 0, self.per_symbol, finite=True)
+        return replace(info, **changes)
+
+    def _rail(self, rail):
+        random = np.random.default_rng([self.seed, rail, 1])
+        signal, top = self.input(rail), (self.step + self.hysteresis) / 2
+        folds = np.round(signal / self.step)
+        for n in range(1, len(signal) if self.hysteresis else 0):
+            highest = np.floor((signal[n] + top) / self.step)
+            folds[n] = min(max(folds[n - 1], np.ceil((signal[n] - top) / self.step)), highest)
+        folded = signal - self.step * folds
+        caught = random.random(len(folded)) < self.transients
+        folded[caught] = random.uniform(-top, top, caught.sum())
+        folded -= self.compression * folded**3 / top**2
+        folded += self.offset + random.normal(0, self.white, len(folded))
+        cell = 2 * self.scope_range / 2**self.scope_bits
+        shown = np.clip(np.round(folded / cell) * cell, -self.scope_range, self.scope_range)
+        return (self.volts * shown).astype(np.float32)
+
+
+def random_bench(seed, **fixed):
+    """A board anywhere within the tolerances that the receiver is specified for."""
+    random = np.random.default_rng(seed)
+    sign = random.choice([-1, 1], 2)
+    drawn = Bench(
+        per_symbol=5 * 10 ** random.random(),
+        first=random.uniform(0, 16384),
+        ppm=random.uniform(-100, 100),
+        step=2 * random.uniform(0.9, 1.1),
+        gain=random.uniform(0.9, 1.1),
+        offset=0.25 * sign[0],
+        volts=sign[1] * 10 ** random.uniform(-3, 2),
+        scope_range=random.uniform(1.4, 4),
+        seed=seed,
+    )
+    return replace(drawn, **fixed)
+
+
+@dataclass
+class Received:
+    """A receiver's output, joined up."""
+
+    decided: list
+
+    def __post_init__(self):
+        self.indices = np.concatenate([part.detection.indices for part in self.decided])
+        self.erased = np.concatenate([part.detection.erased for part in self.decided]).any(axis=1)
+        self.status = {key: value for part in self.decided for key, value in part.status.items()}
+
+    def wrong(self, sent):
+        """For each symbol sent, whether it came out wrong or erased."""
+        assert abs(len(self.indices) - len(sent)) <= 1
+        count = min(len(self.indices), len(sent))
+        return (self.indices[:count] != sent[:count]).any(axis=1) | self.erased[:count]
+
+
+def receive(blocks, info):
+    """Run the blind receiver over blocks, or over one array of readings."""
+    receiver = BlindReceiver(info, DetectorSettings())
+    blocks = [Block(0, blocks)] if isinstance(blocks, np.ndarray) else blocks
+    return Received([part for block in blocks for part in receiver.feed(block)] + receiver.finish())
