@@ -1,0 +1,1 @@
+"""Files: recordings, other people's captures, and lists of symbols."""

@@ -1,0 +1,173 @@
+"""A capture, whatever its format: named channels, and their samples in pieces."""
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw.backend import Block
+from sim.settings import InputError
+
+CHUNK_VALUES = 2**20
+"""About how many values a reader holds at a time."""
+
+Chunks = Generator[NDArray[Any], None, None]
+
+
+class Segment(NamedTuple):
+    """The start of an unbroken run of samples."""
+
+    position: int
+    """Samples before it in the file."""
+    stream_index: int
+    """Samples before it in the original stream, lost ones included."""
+    overflows: int = 0
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Named channels. In an array a real channel has one column and a complex one two, I and Q."""
+
+    names: tuple[str, ...]
+    is_complex: bool = False
+
+    @classmethod
+    def numbered(cls, count: int, is_complex: bool = False) -> "Channels":
+        """Channels without names of their own: 1, 2 and so on."""
+        return cls(tuple(str(number + 1) for number in range(count)), is_complex)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The name of each column.
+
+        >>> Channels.numbered(2, is_complex=True).columns
+        ('1.I', '1.Q', '2.I', '2.Q')
+        """
+        if not self.is_complex:
+            return self.names
+        if len(self) == 1:
+            return ("I", "Q")
+        return tuple(f"{name}.{part}" for name in self.names for part in "IQ")
+
+    def pick(self, choice: str | None, rails: int = 1, flag: str = "--channel") -> list[int]:
+        """One column a rail, for names or numbers from 1; None will do if there is no choice.
+
+        >>> Channels(("CH1", "CH2", "CH3")).pick("ch3,1", rails=2)
+        [2, 0]
+        """
+        picked = list(range(len(self.columns)))
+        if choice is not None:
+            words = [choice] if self._find(choice) else choice.split(",")
+            picked = [column for word in words for column in self._require(word, flag)]
+        if len(picked) == rails:
+            return picked
+        if rails == 2:
+            raise InputError(
+                f"--iq needs two columns, and the input has {self._listing}; "
+                + (f"name two with {flag} A,B." if len(self.columns) > 1 else "leave --iq out.")
+            )
+        both = ", or take both with --iq" if len(picked) == 2 and flag == "--channel" else ""
+        raise InputError(f"The input has the columns {self._listing}; pick one with {flag}{both}.")
+
+    @property
+    def _listing(self) -> str:
+        return ", ".join(self.columns[:12]) + (", ..." if len(self.columns) > 12 else "")
+
+    def _require(self, word: str, flag: str) -> list[int]:
+        if found := self._find(word):
+            return found
+        raise InputError(
+            f"{flag} {word.strip()!r} names no single column; give one of {self._listing}, "
+            "or its number from 1."
+        )
+
+    def _find(self, word: str) -> list[int]:
+        word, width = word.strip(), 2 if self.is_complex else 1
+        numbers = self.numbered(len(self)).names
+        for names, each in ((self.columns, 1), (self.names, width), (numbers, width)):
+            matches = [place for place, name in enumerate(names) if name == word] or [
+                place for place, name in enumerate(names) if name.casefold() == word.casefold()
+            ]
+            if len(matches) == 1:
+                return list(range(matches[0] * each, (matches[0] + 1) * each))
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """A file of samples. It holds no open file, and values are always as stored, unscaled."""
+
+    path: Path
+    format: str
+    """For the user, such as `SigMF ci16_le`."""
+    channels: Channels
+    samples: int
+    """In each channel."""
+    chunks: Callable[[], Chunks]
+    """Reads the file from its start, in arrays shaped (count, columns)."""
+    sample_rate_hz: float | None = None
+    notes: tuple[str, ...] = ()
+    """Sentences for the user: what was assumed, and what is amiss."""
+    segments: Sequence[Segment] = (Segment(0, 0),)
+    """Ascending, from position 0. The last may be empty, where the stream ended in a gap."""
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    """A SigMF recording's global fields."""
+
+    def noting(self, *notes: str) -> "Capture":
+        """The same capture with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def blocks(self, size: int) -> Generator[Block, None, None]:
+        """All columns in blocks of at most `size` samples, with the gaps where they were."""
+        ends = [*(segment.position for segment in self.segments[1:]), self.samples]
+        with reading(self.path), contextlib.closing(self.chunks()) as chunks:
+            held: NDArray[Any] = np.empty((0, len(self.channels.columns)))
+            for (position, index, overflows), end in zip(self.segments, ends, strict=True):
+                if position == end:
+                    yield Block(index, held[:0], overflows)
+                while position < end:
+                    held = held if len(held) else self._next(chunks)
+                    count = min(size, end - position, len(held))
+                    yield Block(index, held[:count], overflows)
+                    held, overflows = held[count:], 0
+                    position, index = position + count, index + count
+
+    def head(self, count: int) -> NDArray[Any]:
+        """Up to `count` of the first samples of all columns; gaps are closed up."""
+        pieces, held = [], 0
+        with contextlib.closing(self.blocks(CHUNK_VALUES)) as blocks:
+            for block in blocks:
+                pieces.append(block.samples[: count - held])
+                held += len(pieces[-1])
+                if held == count:
+                    break
+        return np.concatenate([piece for piece in pieces if len(piece)] or pieces)
+
+    def column(self, choice: str | None, flag: str = "--channel") -> NDArray[np.float64]:
+        """The whole of one column, by name or by number from 1; `flag` is named in errors."""
+        (column,) = self.channels.pick(choice, flag=flag)
+        blocks = self.blocks(CHUNK_VALUES)
+        return np.concatenate([block.samples[:, column].astype(float) for block in blocks])
+
+    def _next(self, chunks: Chunks) -> NDArray[Any]:
+        for chunk in chunks:
+            if len(chunk):
+                return chunk
+        raise InputError(f"{self.path} became shorter while it was being read; read it again.")
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report the system's refusal to read as bad input."""
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"Cannot read {error.filename or path}: {reason}.") from None

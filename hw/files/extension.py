@@ -1,0 +1,89 @@
+"""The `rxapp` SigMF extension, as docs/rxapp.sigmf-ext.md describes it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hw.backend import Status, StreamInfo
+from hw.files.base import Capture
+from sim.pattern import PATTERN_VERSION
+from sim.settings import InputError, real_number, whole_number
+
+VERSION = "1.0.0"
+DECLARATION = {"name": "rxapp", "version": VERSION, "optional": True}
+
+KIND = "rxapp:kind"
+CODES, READINGS, RADIO_IQ = "codes", "readings", "radio_iq"
+SAMPLE_COUNT = "rxapp:sample_count"
+MEASURED_SIGMA = "rxapp:measured_sigma"
+OVERFLOWS = "rxapp:overflows"
+PATTERN = "rxapp:pattern_version"
+_STREAM_KEYS = ("link", "source", "first_symbol_at", "samples_per_symbol", "notes")
+
+
+def stream_fields(info: StreamInfo) -> dict[str, Any]:
+    """The global fields from which `recorded_info` rebuilds `info`."""
+    values = info.to_json()
+    fields = {
+        KIND: CODES if info.samples_per_symbol is None else READINGS,
+        PATTERN: PATTERN_VERSION if info.carries_test_signal else None,
+        **{f"rxapp:{key}": values[key] for key in _STREAM_KEYS},
+    }
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def recorded_info(capture: Capture) -> StreamInfo | None:
+    """The checked description of our own codes or readings; None for any other capture."""
+    if capture.fields.get(KIND) not in (CODES, READINGS):
+        return None
+    try:
+        return _stream_info(capture.fields, capture.sample_rate_hz)
+    except InputError as error:
+        raise InputError(f"{capture.path}: {error}") from None
+
+
+def recorded_status(capture: Capture) -> Status:
+    """The readings of the live run that bear on its result."""
+    sigma, name = capture.fields.get(MEASURED_SIGMA), f"{capture.path}: {MEASURED_SIGMA}"
+    return {} if sigma is None else {"sigma": real_number(name, sigma, 0, 1e12)}
+
+
+def _stream_info(fields: Mapping[str, Any], sample_rate_hz: float | None) -> StreamInfo:
+    values = {key: fields[f"rxapp:{key}"] for key in _STREAM_KEYS if f"rxapp:{key}" in fields}
+    if not isinstance(values.get("link"), dict):
+        raise InputError("rxapp:link is missing, or is no JSON object.")
+    if (fields[KIND] == READINGS) != (values.get("samples_per_symbol") is not None):
+        raise InputError(f"rxapp:samples_per_symbol must come with {KIND} {READINGS}, and only so.")
+    return StreamInfo.from_json(
+        values
+        | {
+            "sample_rate_hz": sample_rate_hz,
+            "carries_test_signal": PATTERN in fields,
+            "finite": True,
+        }
+    )
+
+
+def check_versions(path: Path, fields: Mapping[str, Any]) -> None:
+    """Refuse a recording whose extension or test pattern is newer than this program's."""
+    declared = fields.get("core:extensions")
+    for entry in declared if isinstance(declared, list) else ():
+        if isinstance(entry, dict) and entry.get("name") == DECLARATION["name"]:
+            version = str(entry.get("version"))
+            if not _numbers(version) or _numbers(version) > _numbers(VERSION):
+                raise InputError(
+                    f"{path} has version {version} of the rxapp extension, but this rxapp reads "
+                    f"up to {VERSION}; upgrade rxapp."
+                )
+    pattern = whole_number(f"{path}: {PATTERN}", fields.get(PATTERN, 1), 1, 2**31)
+    if pattern > PATTERN_VERSION:
+        raise InputError(
+            f"{path} carries version {pattern} of the test pattern, but this rxapp knows up to "
+            f"{PATTERN_VERSION}; upgrade rxapp."
+        )
+
+
+def _numbers(version: str) -> list[int]:
+    """The major and minor numbers; the third changes only the description's wording."""
+    return [int(number) for number in re.findall(r"\d{1,9}", version)[:2]]

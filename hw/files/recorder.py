@@ -1,0 +1,35 @@
+"""Records a backend's blocks, with all that replay needs."""
+
+import math
+from pathlib import Path
+
+from hw.backend import Block, StreamInfo
+from hw.files import extension
+from hw.files.sigmf_writer import SigmfWriter
+from sim.converter import code_dtype
+
+
+class Recorder:
+    """Streams blocks to PATH.sigmf-data and PATH.sigmf-meta.
+
+    A recording that exists raises `InputError` unless `overwrite` is set, and a full disk raises
+    `DeviceError`.
+    """
+
+    def __init__(self, path: Path, info: StreamInfo, overwrite: bool) -> None:
+        code_bits = 8 * code_dtype(info.link.bits).itemsize
+        storage = f"u{code_bits}" if info.samples_per_symbol is None else "f32"
+        fields = {"core:hw": info.source} | extension.stream_fields(info)
+        datatype = ("c" if info.link.iq else "r") + storage
+        self._writer = SigmfWriter(path, datatype, 1, info.sample_rate_hz, fields, overwrite)
+
+    def write(self, block: Block) -> None:
+        """Add a block. Pass empty ones too, since they may tell of a gap or of the noise."""
+        sigma = block.status.get("sigma")
+        if isinstance(sigma, int | float) and math.isfinite(sigma):
+            self._writer.update({extension.MEASURED_SIGMA: sigma})
+        self._writer.write(block.index, block.samples, block.overflows)
+
+    def close(self) -> None:
+        """Finish the recording. Safe after a failed write, and more than once."""
+        self._writer.close()

@@ -1,0 +1,68 @@
+"""What a user can say of a file or stream that does not describe itself."""
+
+import codecs
+from dataclasses import dataclass
+
+from sim.settings import InputError, one_of, option, whole_number
+
+MAX_CHANNELS = 256
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+MEANINGS = ("codes", "signed", "folded")
+
+
+@dataclass(frozen=True)
+class FileSettings:
+    """Files and streams from other tools"""
+
+    format: str | None = option(
+        None,
+        "sigmf, csv, wav, npy or mat; or bare samples: cf32, cs16, cs8, cu8, f32, s16, u8, iio "
+        "(a Pluto's iio_readdev), a SigMF datatype, or an IIO format such as le:S12/16>>0. "
+        "Default: from the file's contents and name; for zmq, f32, or cf32 with --iq.",
+    )
+    channel_count: int = option(1, "How many channels of bare samples are interleaved.")
+    member: str | None = option(None, "The recording in an archive, or the variable in a .mat.")
+    time_column: str | None = option(
+        None, "The CSV column that holds the time, or none. Default: found from the file."
+    )
+    decimal: str | None = option(
+        None, "A CSV's decimal mark, point or comma. Default: found from the file."
+    )
+    encoding: str | None = option(
+        None, "A CSV's text encoding, such as cp1251. Default: found from the file."
+    )
+    salvage: bool = option(False, "Read a truncated or unevenly timed file, with a warning.")
+    values: str | None = option(
+        None,
+        "What the samples are: codes (from 0), signed (codes around 0) or folded (values within "
+        "±λ). Default: found from the first samples.",
+    )
+    first_symbol_at: int | None = option(
+        None, "The sample, counted from 0, at which the first symbol peaks. Default: 0."
+    )
+
+    def __post_init__(self) -> None:
+        whole_number("--channel-count", self.channel_count, 1, MAX_CHANNELS)
+        if self.decimal is not None:
+            one_of("--decimal", self.decimal, DECIMAL_MARKS)
+        if self.values is not None:
+            one_of("--values", self.values, MEANINGS)
+        if self.first_symbol_at is not None:
+            whole_number("--first-symbol-at", self.first_symbol_at, 0, 2**62)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+    def excuse(self, fault: str, rescue: str) -> str:
+        """Refuse a damaged file; or, with --salvage, return the note that says what is done."""
+        if not self.salvage:
+            raise InputError(f"{fault} Give --salvage to {rescue}.")
+        return f"{fault} Going on (--salvage) to {rescue}."
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "0".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        raise InputError(
+            f"--encoding must be a text encoding such as cp1251 or shift_jis, not {name!r}."
+        ) from None

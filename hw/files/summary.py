@@ -1,0 +1,53 @@
+"""The facts of a capture as plain values, for `rxapp info`."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw.files import extension
+from hw.files.base import CHUNK_VALUES, Capture
+
+
+def summarise(capture: Capture) -> dict[str, Any]:
+    """What the capture holds. Each column's range comes from the start of a long file."""
+    names, rate_hz = capture.channels.columns, capture.sample_rate_hz
+    head = capture.head(CHUNK_VALUES // len(names))
+    columns = [_column(name, values) for name, values in zip(names, head.T, strict=True)]
+    first, last = capture.segments[0], capture.segments[-1]
+    kind, recorded = capture.fields.get(extension.KIND), extension.recorded_info(capture)
+    notes = list(capture.notes)
+    if unfinite := np.count_nonzero(~np.isfinite(head)):
+        notes.append(f"{unfinite} value(s) are not finite; replay refuses those.")
+    return {
+        "file": str(capture.path),
+        "format": capture.format,
+        "samples": capture.samples,
+        "channels": len(capture.channels),
+        "is_complex": capture.channels.is_complex,
+        "sample_rate": rate_hz,
+        "duration_s": capture.samples / rate_hz if rate_hz else None,
+        "first_value": columns[0]["first"],
+        "columns": columns,
+        "surveyed_samples": len(head),
+        "gaps": len(capture.segments) - 1,
+        "dropped_samples": last.stream_index - first.stream_index - last.position,
+        "overflows": sum(segment.overflows for segment in capture.segments),
+        "kind": None if kind is None else str(kind),
+        "source": recorded and recorded.source,
+        "link": recorded and recorded.link.to_json(),
+        "notes": notes,
+    }
+
+
+def _column(name: str, values: NDArray[Any]) -> dict[str, Any]:
+    finite = values[np.isfinite(values)]
+    low, high = (_plain(finite.min()), _plain(finite.max())) if len(finite) else (None, None)
+    return {"name": name, "first": _plain(values[0]), "low": low, "high": high}
+
+
+def _plain(value: np.generic) -> float | int | None:
+    """A float32 keeps its short spelling: 0.1, and not 0.10000000149."""
+    number = float(str(value)) if value.dtype.kind == "f" else int(str(value))
+    return number if math.isfinite(number) else None

@@ -1,0 +1,150 @@
+"""What the words around a table's numbers say: units, the sample rate, the record's length."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from hw.files.timing import rate_of
+
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0}
+_PREFIXES |= {"pico": 1e-12, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3}
+_SECONDS = re.compile(rf"({'|'.join(_PREFIXES)})(?:s|secs?|seconds?)", re.IGNORECASE)
+_HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s|sps|samples/s)", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"[mµμuk]?(?:v|volts?|a|amperes?)|sequence|values?|lsb", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]|(.*)(?:_|/| in | )(\S+)")
+
+_TIME = re.compile(r"t|(?:time|zeit|temps|tiempo|tempo)(?:stamps?|s)?(?:\W.*|_.*)?", re.IGNORECASE)
+_COUNTER = re.compile(r"x|x.axis.*|n|no\.?|#|i|index|sequence|(?:sample|symbol).*", re.IGNORECASE)
+_CHANNEL = re.compile(r"(?:c|ch|chan|channel)\W?\w|(?:index|level)_[iq]|level", re.IGNORECASE)
+
+_KEYS = {
+    "interval": r"sampl(?:e|ing)[ _]?(?:interval|period)|(?:x|time)?[ _]?increment|xdelta|xinc|dt",
+    "rate": r"sampl?(?:e|ing)?[ _]?(?:rate|frequency|freq)|fs",
+    "length": r"record[ _]?length|(?:number[ _]of[ _])?(?:data[ _])?points|samples",
+}
+_FACTS = {
+    kind: re.compile(
+        rf"(?:^|[\t#%,;])\W{{0,4}}(?:{key})(?:[ _]?[(\[]?(?P<before>[a-zµμ/]{{1,9}})[)\]]?)?"
+        r"[\s:=;|\"]{1,40}(?:ch\d:)?\+?(?P<value>\d[\d.,]{0,40}(?:e[+-]?\d{1,3})?)"
+        r"[ \t]?(?P<after>[a-zµμ/]{0,12})",
+        re.IGNORECASE,
+    )
+    for kind, key in _KEYS.items()
+}
+_MAX_LABEL = 200
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column's heading."""
+
+    name: str = ""
+    unit: str = ""
+
+    @classmethod
+    def parse(cls, cell: str) -> "Label":
+        """Split a heading into its name and its unit, either of which may be missing.
+
+        >>> Label.parse("Time [ms]"), Label.parse("Volt").unit
+        (Label(name='Time', unit='ms'), 'Volt')
+        """
+        cell = cell[:_MAX_LABEL]
+        if is_unit(cell):
+            return cls("", cell)
+        found = _WITH_UNIT.fullmatch(cell)
+        if found and found[2] is not None:
+            return cls(found[1].strip(), found[2].strip())
+        if found and found[4] not in ("A", "a") and is_unit(found[4]):
+            return cls(found[3].removesuffix(" in").strip(" /"), found[4])
+        return cls(cell)
+
+    @property
+    def seconds(self) -> float | None:
+        """The unit in seconds, if it is one of time."""
+        return _seconds(self.unit)
+
+    @property
+    def is_time(self) -> bool:
+        """Whether it says that the column holds times."""
+        return self.seconds is not None or bool(_TIME.fullmatch(self.name))
+
+    @property
+    def is_counter(self) -> bool:
+        """Whether it suits a column that numbers the samples."""
+        return bool(_COUNTER.fullmatch(self.name))
+
+    @property
+    def is_channel(self) -> bool:
+        """Whether it says that the column holds a signal."""
+        return bool(_CHANNEL.fullmatch(self.name)) or self.unit.lower().startswith(("v", "mv"))
+
+    @property
+    def is_frequency(self) -> bool:
+        """Whether it says that the column holds frequencies."""
+        return bool(_HERTZ.fullmatch(self.unit)) or "freq" in (self.name + self.unit).lower()
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a file's metadata states; None where it does not."""
+
+    interval: float | None = None
+    """Seconds a sample."""
+    rate: float | None = None
+    """Samples a second."""
+    length: float | None = None
+    """Samples a channel."""
+
+    @property
+    def rate_hz(self) -> float | None:
+        """The sample rate, by the interval where both are stated."""
+        return rate_of(self.interval) if self.interval else self.rate
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell is a unit and nothing else."""
+    return _seconds(cell) is not None or bool(_OTHER_UNIT.fullmatch(cell))
+
+
+def find_facts(lines: Iterable[str]) -> Facts:
+    """The first statement of each fact, in lines whose cells are joined by tabs.
+
+    >>> find_facts(["# Sample rate: 2,5 MSa/s", "Record Length\\t1200\\tPoints"])
+    Facts(interval=None, rate=2500000.0, length=1200.0)
+    """
+    facts: dict[str, float] = {}
+    for line in lines:
+        for kind, pattern in _FACTS.items():
+            found = pattern.search(line[: 5 * _MAX_LABEL])
+            if found and kind not in facts:
+                value = _value(found["value"]) * _scale(kind, found["before"], found["after"])
+                if 1e-15 < value < 1e15:
+                    facts[kind] = value
+    return Facts(**facts)
+
+
+def _seconds(unit: str) -> float | None:
+    found = _SECONDS.fullmatch(unit)
+    return _PREFIXES.get(found[1].lower()) if found else None
+
+
+def _value(text: str) -> float:
+    """The number, or 0 if it is malformed or could be read in two ways, as 1,000 can."""
+    text = text.rstrip(",.")
+    if re.fullmatch(r"\d{1,3}([.,])\d{3}(\1\d{3})+", text):
+        return float(re.sub(r"\D", "", text))
+    try:
+        return 0 if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) else float(text.replace(",", "."))
+    except ValueError:
+        return 0
+
+
+def _scale(kind: str, before: str | None, after: str) -> float:
+    """The factor that the unit before or after a value stands for; 0 if it is not understood."""
+    unit = before or after
+    if not unit or (kind == "length" and unit.lower() in ("points", "pts", "samples")):
+        return 1
+    if kind == "interval":
+        return _seconds(unit) or 0
+    hertz = _HERTZ.fullmatch(unit) if kind == "rate" else None
+    return 1000 ** " kmg".index(hertz[1].lower() or " ") if hertz else 0

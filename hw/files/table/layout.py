@@ -1,0 +1,152 @@
+"""Finds where a table's samples are, from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from hw.files.table.dialect import BLANKS, COMMENT, Dialect, find_dialect
+from hw.files.table.labels import Facts, Label, find_facts, is_unit
+from sim.settings import InputError
+
+_SIDE_LINES = 40  # how far down metadata may run beside the samples
+_ROWS_THAT_SET_A_STYLE = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The structure of a table."""
+
+    dialect: Dialect
+    start: int
+    """The number of lines before the first row of samples."""
+    places: tuple[int, ...]
+    """Which cells of a row hold its numbers."""
+    labels: tuple[Label, ...]
+    """One for each of `places`."""
+    width: int
+    """The cells in a usual row, empty ones included."""
+    facts: Facts
+    final_style: str | None
+    """The `number_style` of each row's last number, if they all have the same."""
+    notes: tuple[str, ...]
+
+
+def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
+    """The layout of the table that begins with these lines."""
+    dialect = find_dialect(lines, decimal)
+    rows = [dialect.row(line) for line in lines]
+    numeric = [dialect.numeric(cells) for cells in rows]
+    places = _usual_places(rows, numeric)
+    full = [number for number, found in enumerate(numeric) if set(places) <= set(found)]
+    start = _first_row(rows, numeric, full, places)
+    usual = [rows[number] for number in full if number >= start]
+    width = Counter(map(len, reversed(usual))).most_common(1)[0][0]
+    above = [dialect.cells(_uncommented(line)) for line in lines[:start]]
+    above = [cells for cells in above if any(cells)]
+    labels = _labels(above, places, dialect, width)
+    statements = [
+        *(line for line in lines[:start] if ":" in line or "=" in line),
+        *("\t".join(cells) for cells in above),
+        *_stated_in_columns(above),
+        *(_beside(cells, places) for cells in rows[start : start + _SIDE_LINES]),
+    ]
+    styles = {number_style(cells[places[-1]]) for cells in usual[:-1]}
+    is_fixed = len(styles) == 1 and len(usual) > _ROWS_THAT_SET_A_STYLE
+    notes = _notes(dialect, start, usual, places)
+    style = styles.pop() if is_fixed else None
+    return Layout(dialect, start, places, labels, width, find_facts(statements), style, notes)
+
+
+def number_style(cell: str) -> str:
+    """The shape of a number's fraction and exponent, which cutting the number short would change.
+
+    >>> number_style("-12.50e-03")
+    '.00e00'
+    """
+    return re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|[+-]", "", cell.lower()))
+
+
+def _usual_places(rows: list[list[str]], numeric: list[tuple[int, ...]]) -> tuple[int, ...]:
+    """Where most rows have numbers. Rows of numbers alone come first, and a tie goes to more."""
+    pure = [
+        found
+        for cells, found in zip(rows, numeric, strict=True)
+        if found and len(found) == sum(map(bool, cells))
+    ]
+    mixed = [found for found in numeric if found]
+    if not mixed:
+        raise InputError("It has no rows of numbers; if it is not text, give its --format.")
+    counts = Counter(pure if len(pure) > 1 or len(pure) == len(mixed) else mixed)
+    return max(counts, key=lambda found: (counts[found], found in pure, len(found)))
+
+
+def _first_row(
+    rows: list[list[str]], numeric: list[tuple[int, ...]], full: list[int], places: tuple[int, ...]
+) -> int:
+    start = full[0]
+    below = [cell for cells in rows[start + 1 : start + 2] for cell in cells if cell]
+    if below and len(full) > 1 and all(map(is_unit, below)):  # numbers as names, over units
+        return full[1]
+    while start and places[0] in numeric[start - 1] and _is_damaged(rows[start - 1], places):
+        start -= 1  # so that it is reported, and not taken for a title
+    return start
+
+
+def _is_damaged(cells: list[str], places: tuple[int, ...]) -> bool:
+    """Whether a row that has a number in the first place is samples rather than metadata."""
+    return not any(cells[: places[0]]) and (len(cells) > places[0] + 1 or "." in cells[-1])
+
+
+def _uncommented(line: str) -> str:
+    mark = COMMENT.match(line)
+    return line[mark.end() :] if mark and line[mark.end() :][:1] not in ",;\t" else line
+
+
+def _labels(
+    above: list[list[str]], places: tuple[int, ...], dialect: Dialect, width: int
+) -> tuple[Label, ...]:
+    """The headings, from the last row above the samples that spans them, and any row of units."""
+    units = [""] * len(places)
+    for cells in reversed(above):
+        fits = len(cells) == width if dialect.separator == BLANKS else len(cells) > places[-1]
+        headings = [cells[place] for place in places] if fits else []
+        is_metadata = find_facts(["\t".join(headings)]) != Facts()
+        if not any(headings) or (is_metadata and len(places) <= 2):
+            continue
+        labels = [Label.parse(heading) for heading in headings]
+        if not any(units) and not any(label.name for label in labels):
+            units = [label.unit for label in labels]
+        elif all(headings[1:]) or not any(units):
+            return tuple(Label(a.name, a.unit or b) for a, b in zip(labels, units, strict=True))
+    return tuple(Label("", unit) for unit in units)
+
+
+def _stated_in_columns(above: list[list[str]]) -> list[str]:
+    """Metadata with its keys in one row and its values in the next."""
+    return [
+        f"{key}\t{value}"
+        for keys, values in pairwise(above)
+        for key, value in zip(keys, values, strict=False)
+    ]
+
+
+def _beside(cells: list[str], places: tuple[int, ...]) -> str:
+    taken = set(places)
+    return "\t".join(cell for place, cell in enumerate(cells) if place not in taken)
+
+
+def _notes(
+    dialect: Dialect, start: int, usual: list[list[str]], places: tuple[int, ...]
+) -> tuple[str, ...]:
+    notes = []
+    if start > 1:
+        notes.append(f"The samples start on line {start + 1}.")
+    if dialect.decimal == ",":
+        notes.append("Took the comma as the decimal mark (--decimal).")
+    filled = [{place for place, cell in enumerate(cells) if cell} for cells in usual]
+    if ignored := sorted(set.intersection(*filled) - set(places)):
+        listing = ", ".join(str(place + 1) for place in ignored[:12])
+        notes.append(f"Left out what is not a number in every row: column {listing}.")
+    return tuple(notes)

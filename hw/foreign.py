@@ -1,0 +1,140 @@
+"""Samples from other tools, which do not say what they are: codes, folded values or readings."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw.backend import SourceSettings, StreamInfo
+from hw.files.settings import FileSettings
+from sim.converter import code_dtype, full_scale, ideal_codes
+from sim.link import Link
+from sim.settings import InputError
+
+READINGS = "readings"
+"""Besides the meanings that --values names: values in any unit, with no symbol clock."""
+JUDGED_SAMPLES = 2**16
+_FLOAT_SLACK = 1e-6  # λ may have been rounded up on its way through float32 or text
+_ENOUGH_FOR_A_HINT = 1000
+
+
+def foreign_info(
+    link: Link, name: str, rate_hz: float | None, source: SourceSettings, files: FileSettings
+) -> StreamInfo:
+    """The stream as the flags describe it. `rate_hz` is the rate that it states, if any."""
+    notes = []
+    if rate_hz and source.sample_rate_hz and abs(source.sample_rate_hz / rate_hz - 1) > 1e-6:
+        notes.append(f"--sample-rate overrules the file's {rate_hz:.9g} S/s.")
+    rate_hz = source.sample_rate_hz or rate_hz
+    if rate_hz is not None and rate_hz > 1e12:
+        raise InputError(f"A rate of {rate_hz:g} S/s cannot be right; give --sample-rate.")
+    first = files.first_symbol_at or 0
+    if source.symbol_rate_hz is None:
+        notes.append(
+            f"Took the samples to be on the symbol clock, {link.oversampling} a symbol "
+            f"(--oversampling), with a peak at sample {first} (--first-symbol-at). "
+            "If they are not, give --symbol-rate."
+        )
+    elif files.values or first:
+        raise InputError(
+            "--values and --first-symbol-at describe samples on the symbol clock; "
+            "leave them out with --symbol-rate."
+        )
+    return StreamInfo(
+        link,
+        name,
+        rate_hz,
+        first,
+        samples_per_symbol(rate_hz, source),
+        carries_test_signal=False,
+        notes=tuple(notes),
+    )
+
+
+def samples_per_symbol(rate_hz: float | None, source: SourceSettings) -> float | None:
+    """The nominal value that --symbol-rate gives, or None without that flag."""
+    if source.symbol_rate_hz is None:
+        return None
+    if rate_hz is None:
+        raise InputError("The input does not state its sample rate; give --sample-rate as well.")
+    ratio = rate_hz / source.symbol_rate_hz
+    if not 1 <= ratio <= 1e6:
+        raise InputError(
+            f"--symbol-rate {source.symbol_rate_hz:g} at {rate_hz:g} S/s makes {ratio:.3g} samples "
+            "a symbol, not 1 to a million; check it and --sample-rate."
+        )
+    return ratio
+
+
+def find_meaning(first: NDArray[Any], link: Link, files: FileSettings) -> tuple[str, list[str]]:
+    """What samples on the symbol clock are, by --values or by the first of them, and notes."""
+    _refuse(0, first, ~np.isfinite(first), "a finite number")
+    fitting = (m for m in ("codes", "signed", "folded") if not _misfits(first, m, link).any())
+    meaning = files.values or next(fitting, None)
+    low, high = float(first.min()), float(first.max())
+    if meaning is None:
+        raise InputError(
+            f"The samples run from {low:g} to {high:g}, so they are neither {link.bits}-bit codes "
+            f"(--bits) nor values folded into ±{link.fold_threshold:g} (--lambda). Set one of "
+            "those, or give --symbol-rate for a converter with no symbol clock."
+        )
+    notes = [f"Took each sample as {_describe(meaning, link)}; see --values."]
+    bottom, top = _range(meaning, link)
+    if first.size >= _ENOUGH_FOR_A_HINT and high - low < 0.6 * (top - bottom):
+        flag = "--lambda" if meaning == "folded" else "--bits"
+        notes.append(f"They only run from {low:g} to {high:g}; check {flag}.")
+    return meaning, notes
+
+
+def interpret(index: int, samples: NDArray[Any], meaning: str, link: Link) -> NDArray[Any]:
+    """A block's samples as codes, or as float32 readings. `index` is for the error's message.
+
+    >>> interpret(0, np.array([[-16], [15]]), "signed", Link()).ravel()
+    array([ 0, 31], dtype=uint8)
+    """
+    _refuse(index, samples, _misfits(samples, meaning, link), _describe(meaning, link))
+    if meaning == READINGS:
+        return samples.astype(np.float32)
+    if meaning == "folded":
+        limit = link.fold_threshold
+        values = samples.astype(float) * (limit / full_scale(link))
+        return ideal_codes(values.clip(-limit, np.nextafter(limit, 0)), link)
+    if meaning == "signed":
+        samples = samples.astype(np.int32) + 2 ** (link.bits - 1)
+    return np.ascontiguousarray(samples, code_dtype(link.bits))
+
+
+def _range(meaning: str, link: Link) -> tuple[float, float]:
+    if meaning == "codes":
+        return 0, 2**link.bits - 1
+    if meaning == "signed":
+        return -(2 ** (link.bits - 1)), 2 ** (link.bits - 1) - 1
+    limit = full_scale(link) * (1 + _FLOAT_SLACK) if meaning == "folded" else 1e30
+    return -limit, limit
+
+
+def _misfits(samples: NDArray[Any], meaning: str, link: Link) -> NDArray[np.bool_]:
+    low, high = _range(meaning, link)
+    with np.errstate(over="ignore", invalid="ignore"):
+        fits = (samples >= low) & (samples <= high) & np.isfinite(samples)
+        if samples.dtype.kind == "f" and meaning in ("codes", "signed"):
+            fits &= samples == np.floor(samples)
+    return ~fits
+
+
+def _describe(meaning: str, link: Link) -> str:
+    low, high = _range(meaning, link)
+    if meaning == "folded":
+        return f"a value folded into ±{high:.5g} (--lambda), to quantise to {link.bits} bits"
+    if meaning == READINGS:
+        return "a finite reading"
+    return f"a {link.bits}-bit code from {low} to {high} (--bits)"
+
+
+def _refuse(index: int, samples: NDArray[Any], wrong: NDArray[np.bool_], wanted: str) -> None:
+    if wrong.any():
+        sample = index + int(np.argwhere(wrong)[0, 0])
+        raise InputError(
+            f"Sample {sample} is {samples[wrong][0]:g}, which is not {wanted}; check the input "
+            "and its --format."
+        )
