@@ -20,11 +20,20 @@ class Detection:
     soft: NDArray[np.float32]
     """Each symbol's estimate before slicing, in the alphabet's units."""
 
+    @classmethod
+    def empty(cls, *shape: int) -> "Detection":
+        """Arrays to fill in, with nothing erased."""
+        return cls(np.empty(shape, np.int16), np.zeros(shape, bool), np.empty(shape, np.float32))
+
     def __len__(self) -> int:
         return len(self.indices)
 
-    def __getitem__(self, symbols: slice) -> "Detection":
+    def __getitem__(self, symbols: slice | tuple[slice, int]) -> "Detection":
         return Detection(self.indices[symbols], self.erased[symbols], self.soft[symbols])
+
+    def fill(self, other: "Detection") -> None:
+        """Copy decisions of the same shape into these arrays."""
+        self.indices[:], self.erased[:], self.soft[:] = other.indices, other.erased, other.soft
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,138 @@
+"""The functions of the public API."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rxapp.detectors.placement import Placement
+from rxapp.detectors.result import Detection
+from rxapp.detectors.settings import DetectorSettings
+from sim.converter import Codes, Converter, checked_codes
+from sim.link import Link
+from sim.settings import InputError, one_of, whole_number
+
+_BLOCK_SAMPLES = 2**18
+_OPTIONS = [field.name for field in fields(DetectorSettings) if field.name != "method"]
+
+
+def convert(samples: ArrayLike, link: Link, seed: int = 0) -> Codes:
+    """Fold and quantise: with Δ = 2λ/2^R, code = (⌊x/Δ⌋ + 2^(R-1)) mod 2^R, exactly.
+
+    Args:
+        samples: The converter's input. On an I/Q link: complex, or with a column a rail.
+        link: Gives λ, R and the converter's flaws.
+        seed: Seeds those flaws that are random.
+
+    Returns:
+        Unsigned codes in the shape of `samples`; complex samples give a column a rail.
+
+    >>> convert([-1.0, 0.3, 2.3], Link(bits=3))
+    array([0, 5, 5], dtype=uint8)
+    """
+    values = _as_array(samples, "samples", link)
+    if values.dtype.kind == "c" and link.iq:
+        values = np.stack([values.real, values.imag], axis=-1)
+    if values.dtype.kind not in "iuf":
+        hint = " For complex samples use Link(iq=True)." if values.dtype.kind == "c" else ""
+        raise InputError(f"samples must be real numbers, not {values.dtype} values.{hint}")
+    if not (finite := np.isfinite(values)).all():
+        where = np.argwhere(np.atleast_1d(~finite))[0, 0]
+        raise InputError(f"samples must be finite, but sample {where} is {values[~finite][0]}.")
+    columns = values.reshape(-1, link.rails if values.shape[1:] == (link.rails,) else 1)
+    converter = Converter(link, whole_number("seed", seed, 0, 2**63 - 1))
+    return converter.convert(0, columns.astype(np.float64, copy=False)).reshape(values.shape)
+
+
+def detect(
+    codes: ArrayLike,
+    link: Link,
+    method: str = "block",
+    first_symbol_at: int = 0,
+    burst: int | None = None,
+    **options: Any,
+) -> Detection:
+    """Detect symbols from a modulo converter's codes.
+
+    Args:
+        codes: One a sample. On an I/Q link they have a column a rail, and so has the result.
+        link: The link that they came through.
+        method: `block`, `paper`, `exhaustive`, or a baseline that unfolds first; see `METHODS`.
+        first_symbol_at: Symbol m peaks at sample `first_symbol_at + m * link.oversampling`.
+        burst: The number of symbols sent, with silence around them. None means that the codes are
+            a slice of an endless stream; every symbol from m = 0 that peaks in it is returned.
+        options: `workers`; `effort` for `block`; `block_symbols`, `margin`, `passes` and
+            `covariance` for the paper's detectors.
+
+    >>> link = Link(alphabet=[-4.5, -1.0, 2.5], sigma=0.1, oversampling=8)
+    >>> t = np.arange(-7, 24) / 8
+    >>> samples = 2.5 * np.sinc(t) - 4.5 * np.sinc(t - 1) - 1.0 * np.sinc(t - 2)
+    >>> detect(convert(samples, link), link, first_symbol_at=7, burst=3).indices
+    array([2, 0, 1], dtype=int16)
+    """
+    for name in options:
+        one_of("An option of detect", name, _OPTIONS)
+    settings = DetectorSettings(method, **options)
+    array = _as_array(codes, "codes", link)
+    if array.shape[1:] not in ([(2,)] if link.iq else [(), (1,)]) or not array.ndim:
+        wanted = "(samples, 2) on an I/Q link" if link.iq else "(samples,)"
+        raise InputError(f"codes must have the shape {wanted}, not {array.shape}.")
+    columns = checked_codes(array, link.bits).reshape(len(array), link.rails)
+    placement = _placement(len(array), link.oversampling, first_symbol_at, burst)
+    found = _detect_columns(columns, link, placement, settings)
+    return found if array.ndim == 2 else found[:, 0]
+
+
+def _as_array(values: ArrayLike, name: str, link: Link) -> NDArray[Any]:
+    if not isinstance(link, Link):
+        raise InputError(f"link must be an rxapp.Link, not {type(link).__name__}.")
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be an array of numbers, with rows of one length.") from None
+
+
+def _placement(samples: int, stride: int, first_symbol_at: int, burst: int | None) -> Placement:
+    first = whole_number("first_symbol_at", first_symbol_at, 0, 2**62)
+    inside = len(range(first, samples, stride))
+    if burst is None:
+        return Placement(first, stride, inside, is_burst=False)
+    symbols = whole_number("burst", burst, 1, 2**62)
+    if symbols > inside:
+        raise InputError(
+            f"burst is {symbols}, but from first_symbol_at={first} only {inside} symbols peak "
+            f"within the {samples} codes."
+        )
+    return Placement(first, stride, symbols, is_burst=True)
+
+
+def _detect_columns(
+    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+) -> Detection:
+    # Importing numba takes a while, and the command line often has no need of it.
+    from rxapp.detectors.methods import blocking_for, detect_part, detect_rails
+
+    found = Detection.empty(placement.symbols, link.rails)
+    if not placement.symbols:
+        return found
+    if settings.method != "block":
+        return detect_rails(codes, link, placement, settings)
+    blocking = blocking_for(link, settings.method, _BLOCK_SAMPLES)
+    if placement.symbols <= blocking.symbols:
+        return detect_rails(codes, link, placement, settings)
+    first = placement.first_symbol_at
+    if placement.is_burst:
+        start = max(0, first - link.oversampling + 1)
+        codes, first = codes[start : first + placement.symbols * link.oversampling], first - start
+
+    def fill(start: int) -> None:
+        kept = range(start, min(start + blocking.symbols, placement.symbols))
+        part = detect_part(codes, link, first, kept, blocking.margin, settings)
+        found[kept.start : kept.stop].fill(part)
+
+    starts = range(0, placement.symbols, blocking.symbols)
+    with ThreadPoolExecutor(settings.workers) as pool:
+        list(pool.map(fill, starts) if settings.workers > 1 else map(fill, starts))
+    return found

@@ -1,0 +1,60 @@
+"""A short burst, searched whole under its exact covariance."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.detectors.block.search import Beam, Span, empty_paths, search
+from rxapp.detectors.block.tree import Tree, burst_tree
+from rxapp.detectors.linear import RIDGE, estimate_symbols
+from rxapp.detectors.placement import Placement
+from rxapp.detectors.result import Detection
+from sim.alphabet import nearest_index
+from sim.calibrated import calibrated
+from sim.link import Link
+
+_MAX_SYMBOLS = 16
+_MAX_SAMPLES = 1024
+_SILENCE_SYMBOLS = 4  # farther samples tell next to nothing about the burst
+_WIDTHS = (2048, 32768)
+_SPREAD = 18.0
+_MAX_PATH_VALUES = 2**23
+
+
+def is_short(placement: Placement) -> bool:
+    """Whether the exact tree is affordable. A longer burst is searched as a stream."""
+    return placement.symbols <= min(_MAX_SYMBOLS, _MAX_SAMPLES // placement.oversampling)
+
+
+def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) -> Detection:
+    """The symbols and wraps of least metric; all erased if even that fails the metric test."""
+    stride, count, converter = link.oversampling, placement.symbols, calibrated(link)
+    start = max(0, placement.first_symbol_at - _SILENCE_SYMBOLS * stride)
+    codes = codes[start : placement.first_symbol_at + (count - 1 + _SILENCE_SYMBOLS) * stride + 1]
+    placement = Placement(placement.first_symbol_at - start, stride, count, is_burst=True)
+    tree, step = _tree(link, placement, len(codes)), converter.fold_step
+    values = (converter.values / step).astype(np.float32)
+    unfolded, levels = values[codes], np.zeros(count, np.float32)
+    grid = 2 * math.sqrt(converter.white_variance) / step
+    outlier_cost = -math.log(converter.outlier_rate * grid) if converter.outlier_rate else 1e9
+    for width in _WIDTHS:
+        width = min(width, _MAX_PATH_VALUES // len(tree.influence))
+        beam = Beam(width, _SPREAD, len(tree.influence), 1.0, 30.0, outlier_cost, 0.0, grid, True)
+        span = Span(0, 0, len(codes), 2**62)
+        passed, *_ = search(
+            codes, values, unfolded, levels, tree, beam, span, empty_paths(tree, beam)
+        )
+        if passed:
+            break
+    soft = estimate_symbols(unfolded * step, link, placement, converter.white_variance)
+    indices = nearest_index(levels * step, link.alphabet).astype(np.int16)
+    return Detection(indices, np.full(count, not passed), soft)
+
+
+@lru_cache(maxsize=4)
+def _tree(link: Link, placement: Placement, samples: int) -> Tree:
+    converter = calibrated(link)
+    white = max(converter.white_variance, RIDGE * (link.power + link.sigma**2))
+    return burst_tree(link, white, converter.fold_step, placement.times(samples), placement.symbols)

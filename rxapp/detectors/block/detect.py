@@ -1,0 +1,67 @@
+"""The `block` detector on one block: unfold, filter, slice, and check the symbols."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.detectors.block import burst
+from rxapp.detectors.block.levels import DECISIVE, review, slice_symbols
+from rxapp.detectors.block.plan import plan_for
+from rxapp.detectors.block.unfold import Effort, Track
+from rxapp.detectors.placement import Placement
+from rxapp.detectors.result import Detection
+from rxapp.detectors.settings import DetectorSettings
+from sim.converter import Codes
+from sim.link import Link
+
+# In paths extended, which take some 40 ns each.
+_WORK_PER_SYMBOL = 4000
+_WORK_PER_EASY_SYMBOL = 200
+_LEAST_SYMBOLS = 4096
+
+
+def detect_block(
+    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+) -> Detection:
+    """Detect the symbols of one block, from a cold start."""
+    wide, stride, first = codes.astype(np.uint16), link.oversampling, placement.first_symbol_at
+    if placement.is_burst and burst.is_short(placement):
+        return burst.detect_burst(wide, link, placement)
+    if placement.is_burst:
+        # Between the peaks next to it, a burst is a stream whose other symbols happen to be 0.
+        wide = wide[max(0, first - stride + 1) : first + placement.symbols * stride]
+        first = min(first, stride - 1)
+    earlier, first_peak = divmod(first, stride)
+    return _detect_stream(wide, link, first_peak, settings.effort)[earlier:]
+
+
+def _detect_stream(
+    codes: NDArray[np.uint16], link: Link, first_peak: int, effort: float
+) -> Detection:
+    plan, stride = plan_for(link), link.oversampling
+    peaks = codes[first_peak::stride]
+    per_symbol = _WORK_PER_SYMBOL if plan.uses_symbols else _WORK_PER_EASY_SYMBOL
+    work = 0 if plan.hopeless else int(effort * per_symbol * max(len(peaks), _LEAST_SYMBOLS))
+    track = Track(codes, np.empty(len(codes), np.float32), first_peak, plan, Effort(plan, work))
+
+    found = Detection.empty(len(peaks))
+    done = 0
+    for piece in track.pieces():
+        start, stop = (-(-(end - first_peak) // stride) for end in (piece.start, piece.stop))
+        _give_up(found[done:start], peaks[done:start], link)
+        part, done = found[start:stop], stop
+        samples = track.unfolded[piece.start : piece.stop]
+        plan.symbol_filter.apply(samples, (first_peak - piece.start) % stride, part.soft)
+        strain = slice_symbols(part.soft, plan.levels, part.indices)
+        if strain > DECISIVE or not piece.shift_is_sure:
+            part.erased[:] = review(part.soft, plan.levels)
+            slice_symbols(part.soft, plan.levels, part.indices)
+    _give_up(found[done:], peaks[done:], link)
+    return found
+
+
+def _give_up(part: Detection, peaks: NDArray[np.uint16], link: Link) -> None:
+    """Erase these symbols; their estimates are the folded samples at their peaks."""
+    if len(part):
+        plan = plan_for(link)
+        part.soft[:], part.erased[:] = plan.values[peaks] * plan.levels.step, True
+        slice_symbols(part.soft, plan.levels, part.indices)

@@ -1,0 +1,30 @@
+"""What the compiled loops share."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+TAP_GROUP = 32
+"""Filter lengths are multiples of this, so that vector loops leave no scalar remainder."""
+
+# A kernel allocates nothing, so it can do without reference counts (`_nrt`), whose atomic
+# updates at every call would cost more than its arithmetic.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_IN_ORDER = {"contract", "nnan", "nsz"}
+
+kernel = njit(cache=True, fastmath=_IN_ORDER, **_OPTIONS)
+"""Compiles a loop that Python calls."""
+inner = njit(forceinline=True, fastmath=_IN_ORDER, no_cpython_wrapper=True, **_OPTIONS)
+"""Compiles a part of a kernel."""
+
+
+@njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, **_OPTIONS)
+def dot(taps: Floats, samples: Floats, start: int) -> np.float32:
+    """Σⱼ taps[j]·samples[start + j], summed in whatever order is fastest."""
+    total = np.float32(0)
+    for tap in range(len(taps)):
+        # An unsigned index spares the test for a negative one, which would stop vectorisation.
+        total += taps[tap] * samples[np.uint64(start + tap)]
+    return total

@@ -1,0 +1,75 @@
+"""The detectors by name, and the overlapping blocks that a long stream is cut into."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rxapp.detectors.block.detect import detect_block
+from rxapp.detectors.block.plan import plan_for
+from rxapp.detectors.placement import Placement
+from rxapp.detectors.result import Detection
+from rxapp.detectors.settings import DetectorSettings
+from sim.converter import Codes
+from sim.link import Link
+
+Method = Callable[[Codes, Link, Placement, DetectorSettings], Detection]
+"""Detects the symbols in one rail's codes."""
+
+
+def method_named(name: str) -> Method:
+    """One of `METHODS`. All but `block` load only when asked for, to keep start-up short."""
+    if name == "block":
+        return detect_block
+    if name == "paper":
+        from rxapp.detectors.paper.algorithm import detect_paper
+
+        return detect_paper
+    if name == "exhaustive":
+        from rxapp.detectors.paper.exhaustive import detect_exhaustive
+
+        return detect_exhaustive
+    from rxapp.detectors.baselines.detect import detect_by_unfolding
+
+    return detect_by_unfolding
+
+
+@dataclass(frozen=True)
+class Blocking:
+    """A block decides `symbols`, and reads `margin` more on either side."""
+
+    symbols: int
+    margin: int
+
+
+def blocking_for(link: Link, method: str, most_samples: int) -> Blocking:
+    """Blocks long enough to make a cold start cheap, and short enough to end soon."""
+    if method == "exhaustive":
+        return Blocking(symbols=2, margin=1)
+    if method != "block":
+        return Blocking(symbols=512, margin=32)
+    symbols = max(1024, most_samples // link.oversampling)
+    if plan_for(link).predictor is None:
+        return Blocking(min(symbols, 8192), margin=48)
+    return Blocking(symbols, margin=32)
+
+
+def detect_part(
+    codes: Codes, link: Link, first_peak: int, kept: range, margin: int, settings: DetectorSettings
+) -> Detection:
+    """Detect the `kept` symbols of a stream whose codes are shaped (samples, rails)."""
+    stride = link.oversampling
+    start = max(0, first_peak + (kept.start - margin) * stride)
+    block = codes[start : first_peak + (kept.stop + margin) * stride]
+    earlier, first = divmod(first_peak + kept.start * stride - start, stride)
+    placement = Placement(first, stride, len(range(first, len(block), stride)), is_burst=False)
+    return detect_rails(block, link, placement, settings)[earlier : earlier + len(kept)]
+
+
+def detect_rails(
+    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+) -> Detection:
+    """Detect each column of `codes` on its own."""
+    method = method_named(settings.method)
+    found = Detection.empty(placement.symbols, link.rails)
+    for rail in range(link.rails):
+        found[:, rail].fill(method(codes[:, rail], link, placement, settings))
+    return found

@@ -1,0 +1,66 @@
+"""The conventional ADC that a modulo ADC competes with: the same bits, and clipping."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sim.alphabet import nearest_index
+from sim.channel import Noise
+from sim.link import Link
+from sim.pulse import sampled_spectrum
+from sim.transmitter import periodic_waveform
+
+_SAMPLES = 2**19
+_TUNING_SYMBOLS = 4096
+_RANGES = np.geomspace(0.4, 2.5, 25)  # over the largest level
+
+
+def quantise(samples: ArrayLike, bits: int, input_range: float) -> NDArray[np.float64]:
+    """The output of a mid-rise quantiser that clips at ±`input_range`.
+
+    >>> quantise([-9.0, -0.1, 0.6], bits=2, input_range=1.0)
+    array([-0.75, -0.25,  0.75])
+    """
+    cells = 2 ** (bits - 1)
+    step = input_range / cells
+    return (np.clip(np.floor(np.asarray(samples) / step), -cells, cells - 1) + 0.5) * step
+
+
+@lru_cache(maxsize=256)
+def best_input_range(link: Link) -> float:
+    """The input range with the fewest errors; among equals, the one with the least distortion."""
+    sent, samples = _trial(link, _TUNING_SYMBOLS, seed=0)
+    ideal = samples[:: link.oversampling]
+
+    def score(input_range: float) -> tuple[float, float]:
+        soft = _receive(samples, link, input_range)
+        errors = np.count_nonzero(nearest_index(soft, link.alphabet) != sent)
+        # A handful of errors is mostly chance, so there the distortion decides.
+        return max(errors, 30), float(np.mean((soft - ideal) ** 2))
+
+    return float(min(_RANGES * max(map(abs, link.alphabet)), key=score))
+
+
+def conventional_ser(link: Link) -> float:
+    """The simulated SER of a conventional ADC with the link's bits, at its best input range."""
+    sent, samples = _trial(link, 2 ** int(np.log2(_SAMPLES / link.oversampling)), seed=1)
+    soft = _receive(samples, link, best_input_range(link))
+    return float(np.mean((nearest_index(soft, link.alphabet) != sent).any(axis=1)))
+
+
+def _trial(link: Link, symbols: int, seed: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    sent = np.random.default_rng(seed).integers(len(link.alphabet), size=(symbols, link.rails))
+    signal = periodic_waveform(sent, link)
+    return sent, signal + Noise(link, seed).samples(0, len(signal))
+
+
+def _receive(samples: NDArray[np.float64], link: Link, input_range: float) -> NDArray[np.float64]:
+    """Quantise, filter out the quantiser's noise beyond the band, and undo the clipping's gain."""
+    spectrum = np.fft.rfft(quantise(samples, link.bits, input_range), axis=0)
+    pulse = sampled_spectrum(len(samples) // link.oversampling, link.oversampling, link.roll_off)
+    signal = (link.power * pulse**2 / link.oversampling + link.sigma**2 * pulse)[:, None]
+    white = (input_range / 2 ** (link.bits - 1)) ** 2 / 12
+    soft = np.fft.irfft(spectrum * signal / (signal + white), len(samples), axis=0)
+    soft, ideal = soft[:: link.oversampling], samples[:: link.oversampling]
+    return soft * np.vdot(ideal, ideal) / np.vdot(soft, ideal)
