@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hw.files.text import decode_text
 from sim.settings import InputError, suggestion
 
 CONFIG_VERSION = 1
@@ -44,7 +45,7 @@ def _read_table(path: Path) -> dict[str, Any]:
     if len(content) > _MAX_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a config file.")
     try:
-        return tomllib.loads(content.decode("utf-8-sig"))
+        return tomllib.loads(decode_text(content))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 

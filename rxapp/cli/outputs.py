@@ -1,0 +1,40 @@
+"""Checks, before a run, that the files it is to write can be written."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from hw.files.output import refuse_existing
+from hw.files.sigmf_writer import recording_paths
+from rxapp.pipeline.settings import AcquisitionJob, Job, MonitorJob
+from sim.settings import InputError
+
+
+def check_outputs(jobs: Sequence[Job], report: Path | None = None) -> None:
+    """Refuse at once, so that no radio is started and no other file is left half made."""
+    for job in jobs:
+        if isinstance(job, AcquisitionJob) and job.backend.record.record:
+            for path in recording_paths(job.backend.record.record):
+                _check("--record", path, job.backend.record.overwrite)
+        if isinstance(job, MonitorJob) and job.score.output:
+            _check("--output", job.score.output, job.overwrite)
+    if report:
+        _check("--report", report, overwrite=True)
+
+
+def _check(flag: str, path: Path, overwrite: bool) -> None:
+    try:
+        if not path.parent.is_dir():
+            raise InputError(f"Cannot write {flag} {path}: there is no folder {path.parent}.")
+        if path.is_dir():
+            raise InputError(f"Cannot write {flag} {path}: it is a folder. Add a file's name.")
+        refuse_existing(path, overwrite)
+        if not path.exists():
+            path.touch(exist_ok=False)
+            path.unlink()
+        elif not os.access(path, os.W_OK):
+            raise InputError(f"Cannot write {flag} {path}: it is read-only.")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {flag} {path}: {error.strerror}. Choose another path."
+        ) from None

@@ -1,0 +1,145 @@
+"""`rxapp acquire`, `detect` and `monitor`, one stage each, and `rxapp keys`."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hw.registry import BackendSettings
+from rxapp.cli.options import with_settings
+from rxapp.cli.outputs import check_outputs
+from rxapp.cli.watch import COMPILING, ViewSettings, stopping_on_signals, watch
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.monitor.views import tell
+from rxapp.pipeline.address import SAMPLES_ADDRESS, SYMBOLS_ADDRESS, full_address, is_loopback
+from rxapp.pipeline.settings import AcquisitionJob, DetectorJob, Limits, MonitorJob, ScoreSettings
+from rxapp.pipeline.supervisor import Supervisor
+from sim.settings import option
+
+_BIND_HELP = "Where to listen for {}: PORT or HOST:PORT. Port 0 takes a free one."
+_JSON_HELP = "Print the address, and at the end the totals, as JSON lines."
+
+
+@dataclass(frozen=True)
+class _Sockets:
+    """Sockets"""
+
+    keys: Path | None = option(
+        None, "A file from `rxapp keys`: encrypt, and let in only its holders.", metavar="FILE"
+    )
+
+
+@dataclass(frozen=True)
+class AcquireSockets(_Sockets):
+    """Sockets"""
+
+    bind: str = option(SAMPLES_ADDRESS, _BIND_HELP.format("the detector"), metavar="ADDRESS")
+    json: bool = option(False, _JSON_HELP)
+
+
+@dataclass(frozen=True)
+class DetectSockets(_Sockets):
+    """Sockets"""
+
+    connect: str = option(SAMPLES_ADDRESS, "Where `rxapp acquire` listens.", metavar="ADDRESS")
+    bind: str = option(SYMBOLS_ADDRESS, _BIND_HELP.format("monitors"), metavar="ADDRESS")
+    json: bool = option(False, _JSON_HELP)
+
+
+@dataclass(frozen=True)
+class MonitorSockets(_Sockets):
+    """Sockets"""
+
+    connect: str = option(SYMBOLS_ADDRESS, "Where `rxapp detect` listens.", metavar="ADDRESS")
+
+
+@dataclass(frozen=True)
+class _Overwrite:
+    """Scoring"""
+
+    overwrite: bool = option(False, "Replace an existing --output file.")
+
+
+@with_settings
+def acquire(sockets: AcquireSockets, limits: Limits, backend: BackendSettings) -> None:
+    """Run acquisition alone, and send its samples to `rxapp detect`.
+
+    The stages start in any order. The run begins once a detector and a monitor are ready.
+    """
+    job = AcquisitionJob(backend, limits, bind=_bind_address(sockets), keys=sockets.keys)
+    _serve("acquisition", job, "a detector", sockets.json)
+
+
+@with_settings
+def detect(sockets: DetectSockets, detector: DetectorSettings) -> None:
+    """Run the detector alone, between `rxapp acquire` and one or more of `rxapp monitor`.
+
+    The link's settings come with the samples. The stages start in any order.
+    """
+    connect = full_address("--connect", sockets.connect)
+    job = DetectorJob(detector, connect, _bind_address(sockets), sockets.keys)
+    _serve("detector", job, f"samples from {connect} and a monitor", sockets.json)
+
+
+@with_settings
+def monitor(
+    sockets: MonitorSockets, view: ViewSettings, score: ScoreSettings, output: _Overwrite
+) -> None:
+    """Run a monitor alone, and show the symbol error rate (SER) of an `rxapp detect`.
+
+    The first monitor counts every symbol. Later ones observe, and never slow the run.
+    """
+    connect = full_address("--connect", sockets.connect)
+    tell(f"Waiting for a detector at {connect}.")
+    watch([MonitorJob(score, output.overwrite, connect, sockets.keys)], view)
+
+
+def keys(file: Annotated[Path, typer.Argument(help="The key file to create.")]) -> None:
+    """Make a CURVE key file, for running the stages on separate hosts.
+
+    Copy it to each host in secret, and give it to every stage with --keys.
+    """
+    from rxapp.pipeline.keys import write_keys
+
+    write_keys(file)
+    print(f"Wrote {file}. Copy it to each host in secret, and give each stage --keys {file}.")
+
+
+def _bind_address(sockets: AcquireSockets | DetectSockets) -> str:
+    address = full_address("--bind", sockets.bind)
+    if not (is_loopback(address) or sockets.keys):
+        tell(
+            f"Warning: anyone who can reach {address} can read the stream or take it over. "
+            "Make a key file with `rxapp keys FILE`, and give each stage --keys FILE."
+        )
+    return address
+
+
+def _serve(stage: str, job: AcquisitionJob | DetectorJob, awaited: str, as_json: bool) -> None:
+    """Run a stage that has no monitor of its own, and say what it is doing."""
+    check_outputs([job])
+    supervisor = Supervisor([job])
+
+    def tick() -> None:
+        if address := supervisor.news(stage, "address"):
+            tell(f"Listening on {address}, and waiting for {awaited}.")
+            if as_json:
+                print(json.dumps({"type": "listening", "address": address}), flush=True)
+        if source := supervisor.news(stage, "source"):
+            tell(f"Source: {source}.")
+        if supervisor.news(stage, "compiling"):
+            tell(COMPILING)
+        if supervisor.news(stage, "flowing"):
+            tell("Running. Ctrl-C ends the run.")
+
+    with stopping_on_signals(supervisor):
+        fault = supervisor.run(tick)
+    totals = supervisor.reported(stage, "totals") or {}
+    if as_json:
+        print(json.dumps({"type": "summary", **totals, "error": str(fault) if fault else None}))
+    elif totals.get("samples") or totals.get("refused_messages"):
+        print(f"{totals['samples']:,} samples; {totals['refused_messages']:,} messages refused.")
+    if fault:
+        raise fault

@@ -1,0 +1,102 @@
+"""Following supervised stages from the command line: signals, views, and the exit status."""
+
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from rxapp.cli.outputs import check_outputs
+from rxapp.monitor import wording
+from rxapp.monitor.figures import Figures
+from rxapp.monitor.views import make_view, tell
+from rxapp.pipeline.outcome import outcome_of
+from rxapp.pipeline.settings import Job
+from rxapp.pipeline.supervisor import Supervisor
+from sim.settings import InputError, option, real_number
+
+if TYPE_CHECKING:
+    from rxapp.monitor.window import Window
+
+COMPILING = "Compiling the detector for this computer. Only the first run waits for this."
+_REPORT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class ViewSettings:
+    """Results"""
+
+    json: bool = option(False, "Print JSON lines only. The last is the summary.")
+    plot: bool = option(False, "Open a live plot of the samples, the soft symbols and the SER.")
+    report: Path | None = option(None, "Save that plot as FILE.png at the end.", metavar="FILE")
+    max_ser: float | None = option(None, "Exit with status 1 if the SER is above this.")
+
+    def __post_init__(self) -> None:
+        if self.max_ser is not None:
+            real_number("--max-ser", self.max_ser, 0, 1)
+        if self.report and self.report.suffix.lower() not in _REPORT_SUFFIXES:
+            raise InputError(f"--report must end in .png, .svg or .pdf, not {self.report.name!r}.")
+
+
+@contextmanager
+def stopping_on_signals(supervisor: Supervisor) -> Iterator[None]:
+    """Make Ctrl-C, SIGTERM and a closed terminal end the run in good order."""
+    numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    before = {
+        number: signal.signal(number, lambda *_: supervisor.request_stop())
+        for number in numbers
+        if number and (number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:
+    """Run stages that end in a monitor, show its figures, and exit as they deserve."""
+    check_outputs(jobs, settings.report)
+    supervisor, view = Supervisor(jobs), make_view(settings.json)
+    figures = Figures()
+
+    def tick() -> None:
+        nonlocal figures
+        if supervisor.news("detector", "compiling"):
+            tell(COMPILING)
+        if reported := supervisor.news("monitor", "figures"):
+            figures = Figures.from_json(reported)
+            view.update(figures)
+        if window:
+            window.update(figures)
+
+    with stopping_on_signals(supervisor), closing(view), ExitStack() as stack:
+        window = _open_window(stack) if settings.plot else None
+        outcome = outcome_of(supervisor, supervisor.run(tick))
+        view.finish(outcome.figures, str(outcome.fault) if outcome.fault else None)
+        if settings.report and outcome.figures.samples:
+            from rxapp.monitor.window import save_report
+
+            save_report(outcome.figures, settings.report)
+    if outcome.fault:
+        raise outcome.fault
+    ser = outcome.figures.ser
+    if settings.max_ser is not None and ser is not None and ser > settings.max_ser:
+        tell(f"The SER, {wording.ratio(ser)}, is above --max-ser {settings.max_ser:g}.")
+        raise typer.Exit(1)
+
+
+def _open_window(stack: ExitStack) -> "Window | None":
+    from rxapp.monitor.window import NoDisplayError, Window
+
+    try:
+        return stack.enter_context(closing(Window()))
+    except NoDisplayError:
+        tell(
+            "Warning: --plot found no display, or no GUI toolkit such as Tk, so the run goes on "
+            "without a window. --report FILE.png saves the same plot."
+        )
+        return None

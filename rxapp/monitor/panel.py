@@ -1,0 +1,185 @@
+"""The live terminal view."""
+
+import math
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from rxapp.monitor import wording
+from rxapp.monitor.figures import Figures
+
+MAX_WIDTH = 96
+_DECADES = 8
+_SPARKS = "▁▂▃▄▅▆▇█"
+_TROUBLE = {"Erased", "Dropped", "Overflows", "Sync losses", "Unplaced", "Refused messages"}
+
+
+class LiveView:
+    """Redraws one panel in place, and leaves its last state as the summary."""
+
+    def __init__(self) -> None:
+        self._live = Live(auto_refresh=False)
+
+    def update(self, figures: Figures) -> None:
+        self._live.start()
+        self._live.update(panel(figures, self._live.console.width), refresh=True)
+
+    def finish(self, figures: Figures, error: str | None) -> None:
+        if figures.samples or self._live.is_started:
+            self.update(figures)
+
+    def close(self) -> None:
+        self._live.stop()
+
+
+def panel(figures: Figures, width: int) -> Panel:
+    """The whole view, for a terminal this wide."""
+    width = min(width, MAX_WIDTH)
+    columns = 3 if width >= 76 else 2 if width >= 52 else 1
+    sections: list[RenderableType] = [Group(_heading(figures), Text(wording.settings(figures)))]
+    if figures.has_reference:
+        sections.append(_error_rates(figures))
+    sections.append(_grid(wording.counts(figures), wording.readings(figures), columns))
+    if figures.notes or figures.warnings:
+        sections.append(_remarks(figures))
+    spaced = [part for section in sections for part in (section, "")][:-1]
+    return Panel(
+        Group(*spaced),
+        box.ROUNDED,
+        title=Text("rxapp", "bold not dim"),
+        title_align="left",
+        border_style="dim",
+        width=width,
+    )
+
+
+def _heading(figures: Figures) -> Table:
+    state = wording.state(figures)
+    is_bad = state in ("pattern lost", "no signal")
+    colour = "green" if state == "locked" else "red" if is_bad else "yellow"
+    heading = Table.grid(expand=True, padding=(0, 2))
+    heading.add_column(ratio=1)
+    heading.add_column(justify="right")
+    heading.add_row(
+        Text(wording.source(figures), "bold"),
+        Text.assemble((f"● {state}", f"bold {colour}"), (f"  {figures.elapsed_s:.1f} s", "dim")),
+    )
+    return heading
+
+
+def _error_rates(figures: Figures) -> Table:
+    table = Table(box=None, expand=True, pad_edge=False, header_style="dim")
+    table.add_column(no_wrap=True)
+    table.add_column("SER", justify="right", no_wrap=True, min_width=9)
+    table.add_column("95 % interval", no_wrap=True, min_width=18)
+    table.add_column(_Scale(), ratio=1, no_wrap=True)
+    measured = {
+        "Running": (figures.errors, figures.symbols, figures.ser_low, figures.ser_high),
+        "Recent": (
+            figures.recent_errors,
+            figures.recent_symbols,
+            figures.recent_ser_low,
+            figures.recent_ser_high,
+        ),
+    }
+    for label, (errors, symbols, low, high) in measured.items():
+        style = "bold cyan" if label == "Running" else "cyan"
+        table.add_row(
+            label,
+            Text(wording.measured_ser(errors, symbols, high), style),
+            wording.interval(errors, low, high),
+            _Bar(errors / symbols if errors else high, "cyan", "━" if errors else "╌"),
+        )
+    ser, bound, conventional = figures.ser, figures.ser_bound, figures.ser_conventional
+    excess = f"running at {ser / bound:.2f} ×" if ser and bound and ser < 1000 * bound else ""
+    table.add_row(
+        "Ideal bound",
+        Text(wording.ratio(bound), "green"),
+        Text(excess, "dim"),
+        _Bar(bound, "green"),
+    )
+    if figures.link and figures.has_symbol_clock:
+        table.add_row(
+            "Conventional ADC",
+            Text(wording.ratio(conventional), "magenta"),
+            Text(f"{wording.bits(figures.link.bits)}, best range", "dim"),
+            _Bar(conventional, "magenta"),
+        )
+    table.add_row("Over the run", "", "", _Trend(figures))
+    return table
+
+
+def _grid(
+    counts: Sequence[tuple[str, str]], readings: Sequence[tuple[str, str]], columns: int
+) -> Table:
+    grid = Table.grid(expand=True, padding=(0, 4))
+    for _ in range(columns):
+        grid.add_column(ratio=1)
+    cells = [_cell(label, value) for label, value in (*counts, *readings)]
+    for start in range(0, len(cells), columns):
+        grid.add_row(*cells[start : start + columns])
+    return grid
+
+
+def _cell(label: str, value: str) -> Table:
+    cell = Table.grid(expand=True, padding=(0, 1))
+    cell.add_column(style="dim")
+    cell.add_column(justify="right", no_wrap=True)
+    cell.add_row(
+        Text(label), Text(value, "bold yellow" if label in _TROUBLE and value != "0" else "")
+    )
+    return cell
+
+
+def _remarks(figures: Figures) -> Table:
+    remarks = Table.grid(padding=(0, 1))
+    for mark, style, texts in (("·", "dim", figures.notes), ("!", "yellow", figures.warnings)):
+        for text in texts:
+            remarks.add_row(mark, Text(wording.printable(text)), style=style)
+    return remarks
+
+
+class _Bar:
+    """An error rate on a logarithmic scale that fills its column."""
+
+    def __init__(self, value: float | None, style: str, stroke: str = "━") -> None:
+        self._share = max(1 + math.log10(value) / _DECADES, 0) if value else 0
+        self._style = style
+        self._stroke = stroke
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        length = round(self._share * options.max_width)
+        rest = "─" * (options.max_width - length)
+        yield Text.assemble((self._stroke * length, self._style), (rest, "bright_black"))
+
+
+class _Scale:
+    """The bars' axis."""
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        width, line = options.max_width, ""
+        for decade in range(0, _DECADES + 1, 2 if width >= 32 else 4):
+            label = f"1e{decade - _DECADES}" if decade < _DECADES else "1"
+            line = line.ljust(min(round(width * decade / _DECADES - len(label) / 2), width - 1))
+            line += label
+        yield Text(line if width >= 16 else "")
+
+
+class _Trend:
+    """The SER of each part of the run, from 0 to twice the running SER or to the worst part."""
+
+    def __init__(self, figures: Figures) -> None:
+        self._traces = figures.traces
+        self._ser = figures.ser or 0
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        rates = [errors / symbols for _, errors, symbols in self._traces.parts(options.max_width)]
+        top = max([*rates, 2 * self._ser]) or 1
+        yield Text(
+            "".join(_SPARKS[round(rate / top * (len(_SPARKS) - 1))] for rate in rates), "cyan"
+        )

@@ -1,0 +1,139 @@
+"""The acquisition stage: from a backend to the detector, and to a recording."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from hw.backend import Backend, Block, DeviceError, StreamInfo
+from hw.files.recorder import Recorder
+from hw.registry import make_backend
+from rxapp.pipeline.clock import CaptureClock
+from rxapp.pipeline.control import Control
+from rxapp.pipeline.endpoint import POLL_SECONDS
+from rxapp.pipeline.faults import Fault, PeerLostError
+from rxapp.pipeline.messages import End, samples_message
+from rxapp.pipeline.sender import Sender
+from rxapp.pipeline.settings import DEFAULT_SECONDS, AcquisitionJob
+from rxapp.pipeline.throttle import Throttle
+from sim.frame import symbols_holding
+from sim.settings import InputError
+
+
+def acquire(job: AcquisitionJob, control: Control) -> None:
+    """Run the stage to its end. The backend is closed on every way out, before any waiting."""
+    with Sender("samples", job.bind, job.keys) as sender:
+        control.report("address", sender.address)
+        feed = _Feed(job, sender, control)
+        fault: Fault | None = None
+        try:
+            with closing(make_backend(job.backend)) as backend:
+                feed.run(backend)
+        except (InputError, DeviceError) as error:
+            fault = error
+        control.report("totals", {"samples": feed.samples, "refused_messages": sender.refused})
+        if sender.main:
+            sender.end(End(feed.samples, fault), control.abort)
+        if fault:
+            raise fault
+        feed.check_detector()
+
+
+class _Feed:
+    """Reads the backend only as fast as the detector asks, so any dropping is the backend's."""
+
+    def __init__(self, job: AcquisitionJob, sender: Sender, control: Control) -> None:
+        self.samples = 0
+        self._job = job
+        self._sender = sender
+        self._control = control
+        self._throttle = Throttle()
+        self._deadline = math.inf
+        self._sample_limit = math.inf
+
+    def run(self, backend: Backend) -> None:
+        info = backend.open()
+        self._sender.start({"stream": info.to_json()})
+        self._control.report("source", info.source)
+        if not self._wait_for_room():
+            return
+        with ExitStack() as stack:
+            recording = self._job.backend.record
+            record: Callable[[Block], None] = lambda _: None  # noqa: E731
+            if recording.record:
+                recorder = Recorder(recording.record, info, recording.overwrite)
+                record = stack.enter_context(closing(recorder)).write
+            self._control.report("flowing", True)
+            self._pump(backend, info, record)
+
+    def check_detector(self) -> None:
+        if self._sender.main and self._sender.main.gone:
+            raise PeerLostError("The detector stage went away before the stream's end.")
+
+    def _pump(self, backend: Backend, info: StreamInfo, record: Callable[[Block], None]) -> None:
+        limits, clock, patience = self._job.limits, CaptureClock(info), _Patience()
+        unlimited = limits.forever or limits.symbols or info.finite
+        seconds = limits.duration_s or (math.inf if unlimited else DEFAULT_SECONDS)
+        self._deadline = time.monotonic() + seconds
+        while self._wait_for_room() and (block := backend.read()) is not None:
+            clock.arrived(block)
+            if limits.symbols and not self.samples:
+                self._sample_limit = self._samples_holding(limits.symbols, info, block.index)
+            while True:
+                size = int(min(self._throttle.piece_samples, self._sample_limit - self.samples))
+                piece = Block(block.index, block.samples[:size], block.overflows, block.status)
+                record(piece)
+                self._sender.send(samples_message(piece, clock.time_of(piece.index), info))
+                self._throttle.sent(len(piece.samples))
+                self.samples += len(piece.samples)
+                if piece.end == block.end or not self._wait_for_room():
+                    break
+                block = Block(piece.end, block.samples[size:])
+            if limits.symbols and seconds == math.inf and not info.finite:
+                patience.check(block)
+
+    def _samples_holding(self, payload_symbols: int, info: StreamInfo, first_index: int) -> int:
+        symbols = symbols_holding(payload_symbols) if self._job.has_preambles else payload_symbols
+        lead_in = max(info.first_symbol_at - first_index, 0)
+        return lead_in + math.ceil(symbols * (info.samples_per_symbol or info.link.oversampling))
+
+    def _wait_for_room(self) -> bool:
+        """Wait until the detector can take a message; False if the run is over first."""
+        self._sender.serve()
+        while not self._is_over():
+            self.check_detector()
+            if self._sender.main:
+                self._throttle.acknowledged(self._sender.main.acknowledged)
+            if self._sender.can_send and self._throttle.is_open:
+                return True
+            self._sender.serve(POLL_SECONDS)
+        return False
+
+    def _is_over(self) -> bool:
+        return (
+            self._control.stop.is_set()
+            or self._control.abort.is_set()
+            or bool(self._sender.main and self._sender.main.asks_to_stop)
+            or self.samples >= self._sample_limit
+            or time.monotonic() >= self._deadline
+        )
+
+
+class _Patience:
+    """Ends a run that waits for a count of symbols from a source that delivers none."""
+
+    def __init__(self) -> None:
+        self._empty_since: float | None = None
+        self._state = ""
+
+    def check(self, block: Block) -> None:
+        self._state = str(block.status.get("state", self._state))
+        if len(block.samples):
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = time.monotonic()
+        elif time.monotonic() - self._empty_since > DEFAULT_SECONDS:
+            raise DeviceError(
+                f"No samples came for {DEFAULT_SECONDS:g} s ({self._state or 'no cause given'}). "
+                "Check the source, or add --duration to wait longer."
+            )

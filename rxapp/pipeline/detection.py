@@ -1,0 +1,208 @@
+"""The detector stage: from samples to symbols. It never learns the payload or the seed."""
+
+import time
+from collections import deque
+
+import numpy as np
+
+from hw.backend import Block, DeviceError, Status, StreamInfo
+from rxapp.detectors.result import Decided, Detection, Receiver
+from rxapp.detectors.stream import make_receiver, needs_compiling
+from rxapp.pipeline.control import Control
+from rxapp.pipeline.endpoint import POLL_SECONDS
+from rxapp.pipeline.faults import Fault
+from rxapp.pipeline.messages import (
+    MAX_SYMBOLS,
+    PREVIEW_SAMPLES,
+    Delivery,
+    End,
+    Totals,
+    read_samples,
+    symbols_message,
+)
+from rxapp.pipeline.sender import MAX_OBSERVERS, Sender
+from rxapp.pipeline.settings import DetectorJob
+from rxapp.pipeline.subscriber import Subscriber
+from rxapp.pipeline.wire import MalformedError, Message
+from sim.calibrated import calibrated
+from sim.settings import InputError
+
+_NEWS_SECONDS = 0.1
+_MAX_DATED_BLOCKS = 4096
+
+
+def detect(job: DetectorJob, control: Control) -> None:
+    """Run the stage to its end. Samples flow once it is compiled and a monitor is ready."""
+    with (
+        Sender("symbols", job.bind, job.keys, MAX_OBSERVERS) as sender,
+        Subscriber("samples", job.connect, job.keys) as subscriber,
+    ):
+        control.report("address", sender.address)
+        joined = subscriber.join(control.stop, control.abort)
+        if joined is None:
+            return
+        info = joined[0]
+        sender.start({"stream": info.to_json(), "detector": job.detector.method})
+        control.report("source", info.source)
+        relay = _Relay(info, subscriber, sender, control)
+        fault: Fault | None
+        try:
+            sender.serve()
+            control.report("compiling", needs_compiling())
+            receiver = make_receiver(info, job.detector)
+            fault = relay.run(receiver)
+        except (InputError, DeviceError) as error:
+            fault = error
+        subscriber.close()
+        control.report("totals", vars(relay.totals))
+        relay.end(fault)
+        if fault:
+            raise fault
+
+
+class _Relay:
+    """Feeds the receiver, keeps the totals, and passes decisions and readings on."""
+
+    def __init__(
+        self, info: StreamInfo, subscriber: Subscriber, sender: Sender, control: Control
+    ) -> None:
+        self.totals = Totals()
+        self._info = info
+        self._subscriber = subscriber
+        self._sender = sender
+        self._control = control
+        self._dates = _Dates(info)
+        self._values = calibrated(info.link).values
+        self._source_status: dict[str, float | str] = {}
+        self._own_status: dict[str, float | str] = {}
+        self._last: Block | None = None
+        self._started = 0.0
+        self._symbols = 0
+        self._next_news = 0.0
+
+    def run(self, receiver: Receiver) -> Fault | None:
+        """Work through the stream, and return the fault that ended it, if one did."""
+        while not self._sender.can_send:
+            if self._control.stop.is_set() or self._control.abort.is_set():
+                break
+            self._sender.serve(POLL_SECONDS)
+        self._control.report("flowing", True)
+        end = self._feed(receiver)
+        if end is None:
+            return None
+        try:
+            self._deliver(receiver.finish())
+        except InputError:
+            if not end.fault:  # else the stream was cut short, which is the real cause
+                raise
+        self._subscriber.confirm_end()
+        if not end.fault and end.sent != self.totals.samples:
+            return DeviceError(
+                f"Acquisition sent {end.sent} samples, but {self.totals.samples} were accepted."
+            )
+        return end.fault
+
+    def end(self, fault: Fault | None) -> None:
+        """Send the last totals and readings, then END."""
+        self._send(self._nothing())
+        self._sender.end(End(self._symbols, fault), self._control.abort)
+
+    def _feed(self, receiver: Receiver) -> End | None:
+        asked = False
+        while not self._control.abort.is_set():
+            if self._control.stop.is_set() and not asked:
+                self._subscriber.ask_to_stop()
+                asked = True
+            try:
+                item = self._subscriber.receive(self._read)
+            except DeviceError as error:
+                return End(self.totals.samples, error)
+            if isinstance(item, End):
+                return item
+            self._deliver(receiver.feed(item) if item else [])
+        return None
+
+    def _read(self, message: Message) -> Block:
+        block = read_samples(message, self._info)
+        if len(block.samples):
+            jump = block.index - self._last.end if self._last else 0
+            if jump < 0:
+                raise MalformedError("a block's index runs backwards")
+            self._started = self._started or time.monotonic()
+            self._dates.add(block, message.captured_at)
+            self._last = block
+            self.totals.samples += len(block.samples)
+            self.totals.dropped_samples += jump
+        self.totals.overflows += block.overflows
+        self._source_status.update(block.status)
+        return block
+
+    def _deliver(self, decisions: list[Decided]) -> None:
+        if self._started:
+            self.totals.elapsed_s = time.monotonic() - self._started
+        if not decisions and time.monotonic() >= self._next_news:
+            decisions = [self._nothing()]
+        for decided in decisions:
+            self._own_status.update(decided.status)
+            for at in range(0, max(len(decided.detection), 1), MAX_SYMBOLS):
+                part = decided.detection[at : at + MAX_SYMBOLS]
+                self._sender.serve()
+                while self._sender.main and not (
+                    self._sender.can_send or self._control.abort.is_set()
+                ):
+                    self._sender.serve(POLL_SECONDS)
+                self._send(Decided(decided.index + at, part, decided.realign and not at))
+
+    def _send(self, decided: Decided) -> None:
+        preview: list[float] = []
+        if time.monotonic() >= self._next_news or not len(decided.detection):
+            self._next_news = time.monotonic() + _NEWS_SECONDS
+            preview = self._preview()
+        self.totals.refused_messages = self._subscriber.refused + self._sender.refused
+        status = _merged(self._source_status, self._own_status)
+        decided = Decided(decided.index, decided.detection, decided.realign, status)
+        captured_at = self._dates.of(decided) if len(decided.detection) else 0.0
+        self._sender.send(symbols_message(Delivery(decided, captured_at, self.totals, preview)))
+        self._symbols += len(decided.detection)
+
+    def _preview(self) -> list[float]:
+        if self._last is None:
+            return []
+        samples = self._last.samples[:PREVIEW_SAMPLES, 0]
+        clockless = self._info.samples_per_symbol
+        return (samples if clockless else self._values[samples]).tolist()
+
+    def _nothing(self) -> Decided:
+        soft = np.empty((0, self._info.link.rails), np.float32)
+        return Decided(0, Detection(soft.astype(np.int16), soft.astype(np.bool_), soft))
+
+
+class _Dates:
+    """Recalls when the samples behind a decision were taken."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self._info = info
+        self._blocks: deque[tuple[int, float]] = deque(maxlen=_MAX_DATED_BLOCKS)
+
+    def add(self, block: Block, captured_at: float) -> None:
+        self._blocks.append((block.end, captured_at))
+
+    def of(self, decided: Decided) -> float:
+        """The time of the block in which the first symbol peaks; a little early, if anything."""
+        info, blocks = self._info, self._blocks
+        peak = info.first_symbol_at + decided.index * info.link.oversampling
+        if info.samples_per_symbol:  # no clock: count back from the newest sample
+            peak = blocks[-1][0] - round(len(decided.detection) * info.samples_per_symbol)
+        while len(blocks) > 1 and blocks[0][0] <= peak:
+            blocks.popleft()
+        return blocks[0][1]
+
+
+def _merged(source: Status, own: Status) -> Status:
+    """All standing readings. The source's state explains the detector's; both may warn."""
+    status = {key: value for key, value in (*source.items(), *own.items()) if value != ""}
+    if source.get("state"):
+        status["state"] = source["state"]
+    if source.get("warning") and own.get("warning"):
+        status["warning"] = f"{source['warning']}\n{own['warning']}"
+    return status

@@ -1,0 +1,85 @@
+"""What a run and each of its stages are asked to do. This module is light."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hw.registry import BackendSettings
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.pipeline.address import FREE_PORT
+from sim.settings import InputError, option, real_number, whole_number
+
+DEFAULT_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Length of the run
+
+    With no limit, a live run ends after 10 s and a file at its end.
+    """
+
+    symbols: int | None = option(None, "End after this many payload symbols.")
+    duration_s: float | None = option(
+        None,
+        "End after this many seconds. Default: 10 for a live run; a file runs to its end.",
+        flag="--duration",
+    )
+    forever: bool = option(False, "Run until Ctrl-C.")
+
+    def __post_init__(self) -> None:
+        if self.symbols is not None:
+            whole_number("--symbols", self.symbols, 1, 10**15)
+        if self.duration_s is not None:
+            real_number("--duration", self.duration_s, 0.001, 1e9)
+        if self.forever and (self.symbols or self.duration_s):
+            raise InputError("--forever sets no limit; leave out --symbols and --duration.")
+
+
+@dataclass(frozen=True)
+class ScoreSettings:
+    """Scoring"""
+
+    reference: Path | None = option(
+        None, "A file of the symbols that were sent, if they are not the test signal."
+    )
+    output: Path | None = option(None, "Save the decided symbols in this file.")
+
+
+@dataclass(frozen=True)
+class AcquisitionJob:
+    """The only job that holds the seed and the backend's settings."""
+
+    backend: BackendSettings = field(default_factory=BackendSettings)
+    limits: Limits = field(default_factory=Limits)
+    has_preambles: bool = True
+    """False when every symbol is payload, as against a reference."""
+    bind: str = FREE_PORT
+    keys: Path | None = None
+
+
+@dataclass(frozen=True)
+class DetectorJob:
+    """In a whole run the supervisor fills in `connect`."""
+
+    detector: DetectorSettings = field(default_factory=DetectorSettings)
+    connect: str = ""
+    bind: str = FREE_PORT
+    keys: Path | None = None
+
+
+@dataclass(frozen=True)
+class MonitorJob:
+    """In a whole run the supervisor fills in `connect`."""
+
+    score: ScoreSettings = field(default_factory=ScoreSettings)
+    overwrite: bool = False
+    connect: str = ""
+    keys: Path | None = None
+
+
+Job = AcquisitionJob | DetectorJob | MonitorJob
+STAGES: dict[str, type[Job]] = {
+    "acquisition": AcquisitionJob,
+    "detector": DetectorJob,
+    "monitor": MonitorJob,
+}

@@ -1,0 +1,115 @@
+"""A stage as a process: `python -m rxapp.pipeline.stage NAME`, as `child.Child` starts it.
+
+The first line of stdin is the job. A further line means stop, and the end of stdin means abort:
+it comes when the parent asks for it, and also when the parent dies. Reports go to stdout.
+"""
+
+import dataclasses
+import json
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+import typing
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
+
+from hw.backend import DeviceError
+from rxapp.pipeline.child import ABORT_SECONDS
+from rxapp.pipeline.control import Control
+from rxapp.pipeline.faults import Fault, fault_to_json
+from rxapp.pipeline.settings import STAGES
+from sim.settings import InputError
+
+
+def main(name: str) -> NoReturn:
+    """Run the named stage, report how it ended, and exit."""
+    control = Control(_reporter())
+    _pass_on_signals(control)
+    fault: Fault | None = None
+    try:
+        run = _load(name)  # meanwhile the stage before this one finds its port
+        if line := sys.stdin.readline():
+            threading.Thread(target=_obey, args=(sys.stdin, name, control), daemon=True).start()
+            run(settings_from_json(STAGES[name], json.loads(line)), control)
+    except (InputError, DeviceError) as error:
+        fault = error
+    except Exception as error:
+        if os.environ.get("RXAPP_DEBUG"):
+            traceback.print_exc()
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        fault = DeviceError(f"The {name} stage failed ({cause}). RXAPP_DEBUG=1 shows where.")
+    control.report("outcome", fault_to_json(fault))
+    os._exit(0)  # all is closed, and an orderly teardown would wait for the thread on stdin
+
+
+def settings_from_json(kind: Any, values: Mapping[str, Any]) -> Any:
+    """An instance of the dataclass `kind` from the JSON of `dataclasses.asdict`."""
+    hints = typing.get_type_hints(kind)
+
+    def restored(hint: Any, value: Any) -> Any:
+        if dataclasses.is_dataclass(hint):
+            return settings_from_json(hint, value)
+        return (
+            Path(value) if value is not None and Path in (hint, *typing.get_args(hint)) else value
+        )
+
+    return kind(**{name: restored(hints[name], value) for name, value in values.items()})
+
+
+def _load(name: str) -> Callable[[Any, Control], None]:
+    """Import one stage only: each is slow to import, and the detector must not hold the pattern."""
+    if name == "acquisition":
+        from rxapp.pipeline.acquisition import acquire
+
+        return acquire
+    if name == "detector":
+        from rxapp.pipeline.detection import detect
+
+        return detect
+    from rxapp.pipeline.monitoring import monitor
+
+    return monitor
+
+
+def _reporter() -> Callable[[str, Any], None]:
+    """Keep stdout for reports; whatever a library prints goes to stderr instead."""
+    reports, lock = os.fdopen(os.dup(1), "w"), threading.Lock()
+    os.dup2(2, 1)
+
+    def report(topic: str, value: Any) -> None:
+        with lock, suppress(OSError):  # the parent may be dead
+            print(json.dumps({topic: value}), file=reports, flush=True)
+
+    return report
+
+
+def _pass_on_signals(control: Control) -> None:
+    """The supervisor decides what a signal means, since it may have gone to the whole group."""
+
+    def tell(number: int, _: object) -> None:
+        name = signal.Signals(number).name
+        threading.Thread(target=control.report, args=("signal", name), daemon=True).start()
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, tell)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, tell)
+        signal.pthread_sigmask(signal.SIG_SETMASK, [])
+
+
+def _obey(orders: TextIO, name: str, control: Control) -> None:
+    for _ in orders:
+        control.stop.set()
+    control.abort.set()
+    time.sleep(ABORT_SECONDS[name])
+    control.report("outcome", None)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

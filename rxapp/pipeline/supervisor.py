@@ -1,0 +1,115 @@
+"""Runs stages as processes, and sees that they all end, whatever happens to one of them."""
+
+import dataclasses
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+from hw.backend import DeviceError
+from rxapp.pipeline.child import ABORT_SECONDS, Child
+from rxapp.pipeline.faults import Fault, PeerLostError
+from rxapp.pipeline.settings import STAGES, AcquisitionJob, Job
+
+_TICK_SECONDS = 0.05
+_DRAIN_SECONDS = 5.0
+_DRAIN_AFTER_FAULT_SECONDS = 1.0
+
+
+class Supervisor:
+    """Watches one stage or a chain of them. Each connects to the one before it."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        names = {kind: name for name, kind in STAGES.items()}
+        self._jobs = {names[type(job)]: job for job in jobs}
+        self._children: dict[str, Child] = {}
+        self._seen: dict[tuple[str, str], object] = {}
+        self._changed = threading.Event()
+        self._stop_requests = 0
+        self._stop_sent = False
+        self._abort_at = math.inf
+
+    def request_stop(self) -> None:
+        """End in good order; at a second request, at once. A signal handler may call this."""
+        self._stop_requests += 1
+
+    def reported(self, stage: str, topic: str) -> Any:
+        """The newest value that a stage has reported on a topic, or None."""
+        return self._children[stage].reports.get(topic) if stage in self._children else None
+
+    def news(self, stage: str, topic: str) -> Any:
+        """The same, but None if this call has already returned that report."""
+        value = self.reported(stage, topic)
+        is_new = value is not self._seen.get((stage, topic))
+        self._seen[stage, topic] = value
+        return value if is_new else None
+
+    def run(self, on_tick: Callable[[], None] = lambda: None) -> Fault | None:
+        """Run to the end, calling `on_tick` often; return the first cause of failure, if any."""
+        try:
+            for name in self._jobs:
+                self._children[name] = Child(name, self._changed)
+            first = next(iter(self._children.values()))
+            first.give(self._jobs[first.name])
+            while self._running() and time.monotonic() < self._abort_at:
+                self._changed.wait(_TICK_SECONDS)
+                self._changed.clear()
+                self._hand_out_jobs()
+                self._steer(first)
+                on_tick()
+            faults = self._faults()  # what the abort itself causes is no news
+        finally:
+            self._abort()
+        return min(faults, key=lambda fault: isinstance(fault, PeerLostError), default=None)
+
+    def _running(self) -> list[Child]:
+        return [child for child in self._children.values() if not child.has_ended]
+
+    def _hand_out_jobs(self) -> None:
+        for before, child in pairwise(self._children.values()):
+            job = self._jobs[child.name]
+            if "address" in before.reports and not child.has_job:
+                assert not isinstance(job, AcquisitionJob)
+                child.give(dataclasses.replace(job, connect=before.reports["address"]))
+
+    def _steer(self, first: Child) -> None:
+        """Pass on a request to stop, and set the time at which to stop waiting for the stages."""
+        signalled = any("signal" in child.reports for child in self._children.values())
+        allowed_s = math.inf
+        if self._stop_requests or signalled:
+            if not self._stop_sent:
+                self._stop_sent = True
+                first.stop()
+            allowed_s = _DRAIN_SECONDS if self._stop_requests < 2 else 0
+        if any(child.death or child.fault for child in self._children.values()):
+            allowed_s = min(allowed_s, _DRAIN_AFTER_FAULT_SECONDS)
+        if allowed_s < math.inf and first.name != "monitor" and "flowing" not in first.reports:
+            allowed_s = 0  # nothing is in flight, and the detector may be compiling
+        self._abort_at = min(self._abort_at, time.monotonic() + allowed_s)
+
+    def _faults(self) -> list[Fault]:
+        children = self._children.values()
+        faults: list[Fault] = [child.death for child in children if child.death]
+        if not self._stop_requests:
+            faults += [
+                DeviceError(
+                    f"The {child.name} stage got {child.reports['signal']}, so the run ended."
+                )
+                for child in children
+                if "signal" in child.reports
+            ]
+        return faults + [child.fault for child in children if child.fault]
+
+    def _abort(self) -> None:
+        for child in self._children.values():
+            child.abort()
+            if not child.has_job:
+                child.kill()
+        began = time.monotonic()
+        while running := self._running():
+            for child in running:
+                if time.monotonic() > began + ABORT_SECONDS[child.name] + 1:
+                    child.kill()
+            time.sleep(_TICK_SECONDS / 5)
