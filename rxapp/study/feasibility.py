@@ -91,7 +91,7 @@ def link_warning(link: Link) -> str | None:
     remedy = " or ".join(remedies) or "a larger --lambda, or less noise,"
     return (
         f"This link (--bits {link.bits}, --oversampling {link.oversampling}) {outlook}; "
-        f"{remedy} should work. See rxapp design."
+        f"{remedy} should work."
     )
 
 

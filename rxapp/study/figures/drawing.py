@@ -1,0 +1,131 @@
+"""The images of the experiments."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from rxapp.monitor.wording import bits
+from rxapp.study.sweep.grid import FAVOUR, Point
+from rxapp.study.sweep.plot import Results, add_legend, draw_curves, grouped, new_figure
+from rxapp.study.sweep.result import Result
+from sim.theory import ideal_ser
+
+Cell = tuple[float, str]
+"""The value that colours a cell of a map, and its text."""
+
+_HEAT_MAPS = ("block", "exhaustive", "iter-sis", "cbhf", "b2r2", "prediction")
+_MAP_TITLES = {
+    "block": "block",
+    "paper": "paper (Algorithm 1)",
+    "prediction": "Noise-aware prediction",
+    "conventional": "Conventional ADC at its best range",
+}
+
+
+def draw(name: str, results: Results) -> dict[str, Figure]:
+    """The images of the experiment `name`, by the stems of their files."""
+    if name == "bits-map":
+        return {name: _bits_map(results)}
+    if name == "quantisation":
+        few_bits = {point: result for point, result in results.items() if point.link.bits <= 2}
+        return {name: _quantisation(few_bits), "heat-maps": _heat_maps(results)}
+    return {name: _curves(results)}
+
+
+def _curves(results: Results) -> Figure:
+    panels = grouped(results, _record)
+    figure = new_figure(_title(results), 1, len(panels))
+    for axes, (record, panel) in zip(figure.axes, panels.items(), strict=True):
+        axes.set_title(record, fontsize=10)
+        curves = grouped(panel, lambda point: f"{point.detector}, {bits(point.link.bits)}")
+        draw_curves(axes, curves, "oversampling")
+    add_legend(figure)
+    return figure
+
+
+def _quantisation(results: Results) -> Figure:
+    panels = grouped(results, lambda point: f"{bits(point.link.bits)}. {_record(point)}")
+    figure = new_figure(_title(results), 2, 2)
+    for axes, title in zip(figure.axes, sorted(panels, key=lambda title: title[0]), strict=True):
+        axes.set_title(title, fontsize=10)
+        draw_curves(axes, grouped(panels[title], lambda point: point.detector), "oversampling")
+    add_legend(figure)
+    return figure
+
+
+def _heat_maps(results: Results) -> Figure:
+    def percent(_: Point, result: Result) -> Cell:
+        value = 100 * result.ser
+        return value, f"{value:.0f}" if value >= 10 or not value else f"{value:.2g}"
+
+    figure = Figure((9, 9.5), layout="constrained")
+    figure.suptitle(f"SER in per cent. {_title(results)}", fontsize=10)
+    grid = figure.subplots(len(_HEAT_MAPS), 2)
+    for column, (record, side) in zip(grid.T, grouped(results, _record).items(), strict=True):
+        by_detector = grouped(side, lambda point: point.detector)
+        for axes, detector in zip(column, _HEAT_MAPS, strict=True):
+            _draw_map(axes, by_detector[detector], percent, Normalize(0, 70))
+            axes.set_title(f"{detector}. {record}", fontsize=9)
+            axes.label_outer()
+    return figure
+
+
+def _bits_map(results: Results) -> Figure:
+    def over_bound(point: Point, result: Result) -> Cell:
+        value = (result.ser or result.ser_high) / ideal_ser(point.link)
+        text = f"{value:.1f}" if value < 10 else f"{value:.0f}"
+        return value, text if result.errors else f"<{text}"
+
+    link = next(iter(results)).link
+    figure = Figure((9, 6.6), layout="constrained")
+    figure.suptitle(
+        f"SER over the ideal receiver's {ideal_ser(link):.2e}, on emulated streams: "
+        f"8-PAM, λ = {link.fold_threshold:g}, SNR {link.snr_db:.1f} dB",
+        fontsize=11,
+    )
+    grid = figure.subplots(2, 2)
+    by_detector = grouped(results, lambda point: point.detector)
+    for axes, (detector, title) in zip(grid.flat, _MAP_TITLES.items(), strict=True):
+        image = _draw_map(axes, by_detector[detector], over_bound, LogNorm(1, 1 / ideal_ser(link)))
+        axes.set_title(title, fontsize=10)
+    figure.colorbar(image, ax=grid, label="SER / bound (1 is ideal)", shrink=0.7)
+    return figure
+
+
+def _draw_map(
+    axes: Axes, results: Results, cell_of: Callable[[Point, Result], Cell], scale: Normalize
+) -> AxesImage:
+    """A cell for each bits and OF."""
+    cells = {(p.link.bits, p.link.oversampling): cell_of(p, r) for p, r in results.items()}
+    rows, columns = (sorted(set(values)) for values in zip(*cells, strict=True))
+    values = np.array([[cells[row, column][0] for column in columns] for row in rows])
+    image = axes.imshow(values, cmap="YlOrRd", norm=scale, origin="lower", aspect="auto")
+    for (y, x), value in np.ndenumerate(values):
+        colour = "white" if scale(value) > 0.6 else "black"
+        text = cells[rows[y], columns[x]][1]
+        axes.text(x, y, text, ha="center", va="center", color=colour, fontsize=9)
+    axes.set_xticks(range(len(columns)), map(str, columns))
+    axes.set_yticks(range(len(rows)), map(str, rows))
+    axes.set(xlabel="Oversampling factor (OF)", ylabel="Bits")
+    return image
+
+
+def _record(point: Point) -> str:
+    padding = point.framing.padding
+    return f"Padded by {padding} symbols a side" if padding else "The paper's window"
+
+
+def _title(results: Results) -> str:
+    point = next(iter(results))
+    link, burst = point.link, point.framing.burst
+    noise = "quantisation noise only"
+    if link.sigma:
+        noise = f"λ/σ = {link.fold_threshold / link.sigma:.3g}, SNR {link.snr_db:.1f} dB"
+    return (
+        f"Ns = {burst}, λ = {link.fold_threshold:g}, {noise}; "
+        f"{point.sampling.max_symbols // burst} emulated trials a point.\n{FAVOUR}"
+    )

@@ -1,0 +1,86 @@
+"""Runs a sweep in view: a line a finished point, and a bar with the time left."""
+
+import json
+import sys
+import time
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from rxapp.monitor.wording import interval, measured_ser, ratio
+from rxapp.study.sweep.grid import Point, varied_axes
+from rxapp.study.sweep.run import Sweep
+from sim.theory import ideal_ser
+
+_HEADINGS = ("symbols", "errors", "SER", "95 % interval", "bound", "time left")
+_WIDTHS = (11, 8, 9, 18, 8, 9)
+
+
+def follow(sweep: Sweep, as_json: bool, show_rows: bool = True) -> None:
+    """Measure what is missing. Lines go to stdout, and the bar to a terminal on stderr."""
+    lines = _Lines(sweep, as_json)
+    if show_rows:
+        lines.start()
+    shares = dict.fromkeys(sweep.missing, 0.0)
+    started, done = time.monotonic(), 0.0
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
+    with Progress(
+        *columns,
+        TextColumn("{task.fields[left]} left"),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task(sweep.table.path.stem, total=len(shares), left="-:--:--")
+        for step in sweep.steps():
+            done += step.share_done - shares[step.point]
+            shares[step.point] = step.share_done
+            left_s = (time.monotonic() - started) * (len(shares) - done) / done if done else 0.0
+            bar.update(task, completed=done, left=_clock(left_s))
+            if step.result and show_rows:
+                lines.show(step.point, left_s)
+
+
+class _Lines:
+    def __init__(self, sweep: Sweep, as_json: bool) -> None:
+        self._sweep = sweep
+        self._as_json = as_json
+        varied = varied_axes(sweep.points)
+        self._axes = {name: max(map(len, map(str, [name, *varied[name]]))) for name in varied}
+
+    def start(self) -> None:
+        """The heading, and the points that the file already holds."""
+        if not self._as_json:
+            self._print([*self._axes, *_HEADINGS])
+        for point in self._sweep.results:
+            self.show(point, None)
+
+    def show(self, point: Point, left_s: float | None) -> None:
+        if self._as_json:
+            row = self._sweep.table.row(point)
+            print(json.dumps({"type": "point", **row, "seconds_left": left_s}), flush=True)
+            return
+        result = self._sweep.table.results[point]
+        self._print(
+            [
+                *(str(point.given[name]) for name in self._axes),
+                f"{result.symbols:,}",
+                f"{result.errors:,}",
+                measured_ser(result.errors, result.symbols, result.ser_high),
+                interval(result.errors, result.ser_low, result.ser_high),
+                ratio(ideal_ser(point.link)),
+                "resumed" if left_s is None else _clock(left_s),
+            ]
+        )
+
+    def _print(self, cells: Sequence[str]) -> None:
+        widths = (*self._axes.values(), *_WIDTHS)
+        print("  ".join(map(str.rjust, cells, widths)), flush=True)
+
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(max(round(seconds), 0), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
