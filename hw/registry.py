@@ -38,6 +38,8 @@ class BackendSettings:
 
     def __post_init__(self) -> None:
         one_of("--backend", self.backend, BACKENDS)
+        if self.backend != "replay" and not self.converter:  # else a file supplies the rest
+            self.link.resolve()
         taken_by = {
             **dict.fromkeys(changed_flags(self.pluto), ("pluto",)),
             **dict.fromkeys(changed_flags(self.files), ("replay", "zmq")),

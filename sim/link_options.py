@@ -27,11 +27,12 @@ class LinkOptions:
         None,
         "Standard deviation of the noise before the fold, such as 0.5 or 1/3; on a radio, "
         "'measured' adds none. Default: λ/3.",
-        metavar="FLOAT",
+        metavar="<float>",
     )
     snr_db: float | None = option(None, "The signal-to-noise ratio, instead of --sigma.")
     alphabet: str | None = option(
-        None, "paper, paper1 to paper3, pamN, designed, or levels: -3,-1,1,3. Default: paper."
+        None,
+        "paper, paper1 to paper3, pamN, designed, designedN, or levels: -3,-1,1,3. Default: paper.",
     )
     pulse: str | None = option(None, "sinc, or rrc:ROLL_OFF such as rrc:0.35. Default: sinc.")
     iq: bool | None = option(None, "Square QAM, with one converter a rail.")

@@ -44,7 +44,7 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command).parameters.values()
     parameters = [
         *(p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name not in groups),
-        _parameter("config", Path, typer.Option("--config", help=_CONFIG_HELP, metavar="FILE")),
+        _parameter("config", Path, typer.Option("--config", help=_CONFIG_HELP)),
         *(_parameter(f"setting_{key}", flag.kind, _option(flag)) for key, flag in flags.items()),
     ]
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -4,7 +4,7 @@ from hw.registry import BackendSettings
 from rxapp.cli.options import with_settings
 from rxapp.cli.watch import ViewSettings, watch
 from rxapp.detectors.settings import DetectorSettings
-from rxapp.pipeline.settings import AcquisitionJob, DetectorJob, Limits, MonitorJob, ScoreSettings
+from rxapp.pipeline.settings import Limits, ScoreSettings, whole_run
 
 
 @with_settings
@@ -21,9 +21,4 @@ def run(
 
     Exit status: 0 done, 1 --max-ser not met, 2 bad option or file, 3 device or pipeline fault.
     """
-    jobs = (
-        AcquisitionJob(backend, limits, has_preambles=score.reference is None),
-        DetectorJob(detector),
-        MonitorJob(score, backend.record.overwrite),
-    )
-    watch(jobs, view)
+    watch(whole_run(backend, limits, detector, score), view)

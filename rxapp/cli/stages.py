@@ -27,7 +27,7 @@ class _Sockets:
     """Sockets"""
 
     keys: Path | None = option(
-        None, "A file from `rxapp keys`: encrypt, and let in only its holders.", metavar="FILE"
+        None, "A file from `rxapp keys`: encrypt, and let in only its holders."
     )
 
 
@@ -35,7 +35,7 @@ class _Sockets:
 class AcquireSockets(_Sockets):
     """Sockets"""
 
-    bind: str = option(SAMPLES_ADDRESS, _BIND_HELP.format("the detector"), metavar="ADDRESS")
+    bind: str = option(SAMPLES_ADDRESS, _BIND_HELP.format("the detector"))
     json: bool = option(False, _JSON_HELP)
 
 
@@ -43,8 +43,8 @@ class AcquireSockets(_Sockets):
 class DetectSockets(_Sockets):
     """Sockets"""
 
-    connect: str = option(SAMPLES_ADDRESS, "Where `rxapp acquire` listens.", metavar="ADDRESS")
-    bind: str = option(SYMBOLS_ADDRESS, _BIND_HELP.format("monitors"), metavar="ADDRESS")
+    connect: str = option(SAMPLES_ADDRESS, "Where `rxapp acquire` listens.")
+    bind: str = option(SYMBOLS_ADDRESS, _BIND_HELP.format("monitors"))
     json: bool = option(False, _JSON_HELP)
 
 
@@ -52,7 +52,7 @@ class DetectSockets(_Sockets):
 class MonitorSockets(_Sockets):
     """Sockets"""
 
-    connect: str = option(SYMBOLS_ADDRESS, "Where `rxapp detect` listens.", metavar="ADDRESS")
+    connect: str = option(SYMBOLS_ADDRESS, "Where `rxapp detect` listens.")
 
 
 @dataclass(frozen=True)

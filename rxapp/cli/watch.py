@@ -31,7 +31,7 @@ class ViewSettings:
 
     json: bool = option(False, "Print JSON lines only. The last is the summary.")
     plot: bool = option(False, "Open a live plot of the samples, the soft symbols and the SER.")
-    report: Path | None = option(None, "Save that plot as FILE.png at the end.", metavar="FILE")
+    report: Path | None = option(None, "Save that plot as FILE.png at the end.")
     max_ser: float | None = option(None, "Exit with status 1 if the SER is above this.")
 
     def __post_init__(self) -> None:

@@ -44,7 +44,9 @@ def panel(figures: Figures, width: int) -> Panel:
     sections: list[RenderableType] = [Group(_heading(figures), Text(wording.settings(figures)))]
     if figures.has_reference:
         sections.append(_error_rates(figures))
-    sections.append(_grid(wording.counts(figures), wording.readings(figures), columns))
+    for pairs in (wording.counts(figures), wording.readings(figures)):
+        if pairs:
+            sections.append(_grid(pairs, columns))
     if figures.notes or figures.warnings:
         sections.append(_remarks(figures))
     spaced = [part for section in sections for part in (section, "")][:-1]
@@ -106,7 +108,7 @@ def _error_rates(figures: Figures) -> Table:
     if figures.link and figures.has_symbol_clock:
         table.add_row(
             "Conventional ADC",
-            Text(wording.ratio(conventional), "magenta"),
+            Text(wording.simulated_ser(conventional), "magenta"),
             Text(f"{wording.bits(figures.link.bits)}, best range", "dim"),
             _Bar(conventional, "magenta"),
         )
@@ -114,13 +116,11 @@ def _error_rates(figures: Figures) -> Table:
     return table
 
 
-def _grid(
-    counts: Sequence[tuple[str, str]], readings: Sequence[tuple[str, str]], columns: int
-) -> Table:
+def _grid(pairs: Sequence[tuple[str, str]], columns: int) -> Table:
     grid = Table.grid(expand=True, padding=(0, 4))
     for _ in range(columns):
         grid.add_column(ratio=1)
-    cells = [_cell(label, value) for label, value in (*counts, *readings)]
+    cells = [_cell(label, value) for label, value in pairs]
     for start in range(0, len(cells), columns):
         grid.add_row(*cells[start : start + columns])
     return grid

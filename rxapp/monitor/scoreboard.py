@@ -79,7 +79,6 @@ class Scoreboard:
         return Figures(
             **self._error_counts() if self._has_reference() else {},
             **vars(totals) | {"refused_messages": totals.refused_messages + refused_messages},
-            samples_per_second=totals.samples / totals.elapsed_s if totals.elapsed_s else 0.0,
             ser_bound=self._yardsticks.bound,
             ser_conventional=self._yardsticks.conventional,
             lock=counter.lock,

@@ -115,7 +115,7 @@ class PlainView(_LineView):
         pairs = [
             ("SER", ser),
             ("Ideal bound", wording.ratio(figures.ser_bound)),
-            ("Conventional ADC", wording.ratio(figures.ser_conventional)),
+            ("Conventional ADC", wording.simulated_ser(figures.ser_conventional)),
             *wording.counts(figures),
             *wording.readings(figures),
         ]

@@ -44,6 +44,11 @@ def measured_ser(errors: int, symbols: int, high: float | None) -> str:
     return ratio(errors / symbols) if errors else f"< {ratio(high)}"
 
 
+def simulated_ser(value: float | None) -> str:
+    """An SER from a short simulation, in which no errors does not mean none ever."""
+    return "≈ 0" if value == 0 else ratio(value)
+
+
 def interval(errors: int, low: float | None, high: float | None) -> str:
     """What stands beside a measured SER."""
     if high is None:

@@ -31,6 +31,8 @@ def acquire(job: AcquisitionJob, control: Control) -> None:
                 feed.run(backend)
         except (InputError, DeviceError) as error:
             fault = error
+        if control.abort.is_set():
+            fault = fault or PeerLostError("The acquisition stage was ended in mid-stream.")
         control.report("totals", {"samples": feed.samples, "refused_messages": sender.refused})
         if sender.main:
             sender.end(End(feed.samples, fault), control.abort)

@@ -15,9 +15,6 @@ from hw.backend import DeviceError
 from rxapp.pipeline.faults import Fault, fault_from_json
 from rxapp.pipeline.settings import Job
 
-# How long a stage may take over an abort. Acquisition may have a transmitter to mute.
-ABORT_SECONDS = {"acquisition": 10.0, "detector": 1.0, "monitor": 2.0}
-
 _ENVIRONMENT = {
     # The stages are the parallelism; thread pools would only fight them for the cores.
     "OMP_NUM_THREADS": "1",
@@ -82,7 +79,6 @@ class Child:
 
     def kill(self) -> None:
         """End a process that has not obeyed `abort`."""
-        self.reports.setdefault("outcome", None)
         self._process.kill()
         self._process.wait()
 

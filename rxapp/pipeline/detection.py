@@ -10,7 +10,7 @@ from rxapp.detectors.result import Decided, Detection, Receiver
 from rxapp.detectors.stream import make_receiver, needs_compiling
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.endpoint import POLL_SECONDS
-from rxapp.pipeline.faults import Fault
+from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.messages import (
     MAX_SYMBOLS,
     PREVIEW_SAMPLES,
@@ -76,7 +76,7 @@ class _Relay:
         self._source_status: dict[str, float | str] = {}
         self._own_status: dict[str, float | str] = {}
         self._last: Block | None = None
-        self._started = 0.0
+        self._started = self._first_sample_at = 0.0
         self._symbols = 0
         self._next_news = 0.0
 
@@ -87,9 +87,10 @@ class _Relay:
                 break
             self._sender.serve(POLL_SECONDS)
         self._control.report("flowing", True)
+        self._started = time.monotonic()
         end = self._feed(receiver)
         if end is None:
-            return None
+            return PeerLostError("The detector stage was ended in mid-stream.")
         try:
             self._deliver(receiver.finish())
         except InputError:
@@ -128,7 +129,7 @@ class _Relay:
             jump = block.index - self._last.end if self._last else 0
             if jump < 0:
                 raise MalformedError("a block's index runs backwards")
-            self._started = self._started or time.monotonic()
+            self._first_sample_at = self._first_sample_at or time.monotonic()
             self._dates.add(block, message.captured_at)
             self._last = block
             self.totals.samples += len(block.samples)
@@ -138,9 +139,11 @@ class _Relay:
         return block
 
     def _deliver(self, decisions: list[Decided]) -> None:
-        if self._started:
-            self.totals.elapsed_s = time.monotonic() - self._started
-        if not decisions and time.monotonic() >= self._next_news:
+        now = time.monotonic()
+        self.totals.elapsed_s = now - self._started
+        if self._first_sample_at and now > self._first_sample_at:
+            self.totals.samples_per_second = self.totals.samples / (now - self._first_sample_at)
+        if not decisions and now >= self._next_news:
             decisions = [self._nothing()]
         for decided in decisions:
             self._own_status.update(decided.status)

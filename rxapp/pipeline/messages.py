@@ -32,6 +32,8 @@ class Totals:
     overflows: int = 0
     refused_messages: int = 0
     elapsed_s: float = 0.0
+    samples_per_second: float = 0.0
+    """Since the first sample, so that a radio's search for lock is left out."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -157,8 +157,10 @@ class Sender(Endpoint):
         try:
             self._socket.send_multipart([name, frame], zmq.NOBLOCK)
         except zmq.ZMQError:
-            if name in self._peers:
-                self._peers.pop(name).gone = True
+            if peer := self._peers.pop(name, None):
+                peer.gone = True
+                if peer is self.main and not peer.ready:  # nothing has flowed: take the next
+                    self.main = next(iter(self._peers.values()), None)
 
     def _count_silent_connections(self) -> None:
         """ZMQ itself hangs up on a wrong key, another protocol or a huge message."""

@@ -4,11 +4,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hw.registry import BackendSettings
-from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.settings import METHODS, DetectorSettings
 from rxapp.pipeline.address import FREE_PORT
-from sim.settings import InputError, option, real_number, whole_number
+from sim.settings import InputError, changed_flags, option, real_number, whole_number
 
 DEFAULT_SECONDS = 10.0
+
+# Flags that only some detectors take.
+_DETECTOR_FLAGS = {
+    "--effort": ("block",),
+    "--block-symbols": ("paper",),
+    "--margin": ("paper",),
+    "--passes": ("paper",),
+    "--covariance": ("paper", "exhaustive"),
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,15 @@ class DetectorJob:
     bind: str = FREE_PORT
     keys: Path | None = None
 
+    def __post_init__(self) -> None:
+        for flag in changed_flags(self.detector):
+            methods = _DETECTOR_FLAGS.get(flag, METHODS)
+            if self.detector.method not in methods:
+                raise InputError(
+                    f"{flag} does not apply to --detector {self.detector.method}. Leave it out, "
+                    f"or use --detector {' or '.join(methods)}."
+                )
+
 
 @dataclass(frozen=True)
 class MonitorJob:
@@ -83,3 +101,24 @@ STAGES: dict[str, type[Job]] = {
     "detector": DetectorJob,
     "monitor": MonitorJob,
 }
+
+
+def whole_run(
+    backend: BackendSettings, limits: Limits, detector: DetectorSettings, score: ScoreSettings
+) -> tuple[AcquisitionJob, DetectorJob, MonitorJob]:
+    """The three stages of a run on one computer."""
+    return (
+        AcquisitionJob(backend, limits, has_preambles=score.reference is None),
+        DetectorJob(detector),
+        MonitorJob(score, backend.record.overwrite),
+    )
+
+
+def has_transmitter(job: Job) -> bool:
+    """Whether the stage must be given time to mute a radio."""
+    return isinstance(job, AcquisitionJob) and job.backend.backend == "pluto"
+
+
+def abort_seconds(job: Job) -> float:
+    """How long a stage may take to release everything, once it is told to."""
+    return 10.0 if has_transmitter(job) else 1.5

@@ -5,6 +5,7 @@ it comes when the parent asks for it, and also when the parent dies. Reports go 
 """
 
 import dataclasses
+import gc
 import json
 import os
 import signal
@@ -19,10 +20,9 @@ from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 from hw.backend import DeviceError
-from rxapp.pipeline.child import ABORT_SECONDS
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.faults import Fault, fault_to_json
-from rxapp.pipeline.settings import STAGES
+from rxapp.pipeline.settings import STAGES, Job, abort_seconds
 from sim.settings import InputError
 
 
@@ -32,10 +32,14 @@ def main(name: str) -> NoReturn:
     _pass_on_signals(control)
     fault: Fault | None = None
     try:
+        gc.disable()  # imports make no garbage, and looking for it slows them by a fifth
         run = _load(name)  # meanwhile the stage before this one finds its port
+        gc.freeze()
+        gc.enable()
         if line := sys.stdin.readline():
-            threading.Thread(target=_obey, args=(sys.stdin, name, control), daemon=True).start()
-            run(settings_from_json(STAGES[name], json.loads(line)), control)
+            job = settings_from_json(STAGES[name], json.loads(line))
+            threading.Thread(target=_obey, args=(sys.stdin, job, control), daemon=True).start()
+            run(job, control)
     except (InputError, DeviceError) as error:
         fault = error
     except Exception as error:
@@ -102,13 +106,12 @@ def _pass_on_signals(control: Control) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 
-def _obey(orders: TextIO, name: str, control: Control) -> None:
+def _obey(orders: TextIO, job: Job, control: Control) -> None:
     for _ in orders:
         control.stop.set()
     control.abort.set()
-    time.sleep(ABORT_SECONDS[name])
-    control.report("outcome", None)
-    os._exit(0)
+    time.sleep(abort_seconds(job))
+    os._exit(1)  # the stage is stuck, or compiling
 
 
 if __name__ == "__main__":

@@ -9,9 +9,9 @@ from itertools import pairwise
 from typing import Any
 
 from hw.backend import DeviceError
-from rxapp.pipeline.child import ABORT_SECONDS, Child
+from rxapp.pipeline.child import Child
 from rxapp.pipeline.faults import Fault, PeerLostError
-from rxapp.pipeline.settings import STAGES, AcquisitionJob, Job
+from rxapp.pipeline.settings import STAGES, AcquisitionJob, Job, abort_seconds, has_transmitter
 
 _TICK_SECONDS = 0.05
 _DRAIN_SECONDS = 5.0
@@ -59,9 +59,10 @@ class Supervisor:
                 self._hand_out_jobs()
                 self._steer(first)
                 on_tick()
-            faults = self._faults()  # what the abort itself causes is no news
+            faults = self._faults()
         finally:
             self._abort()
+        faults += self._faults_of_abort()
         return min(faults, key=lambda fault: isinstance(fault, PeerLostError), default=None)
 
     def _running(self) -> list[Child]:
@@ -102,6 +103,18 @@ class Supervisor:
             ]
         return faults + [child.fault for child in children if child.fault]
 
+    def _faults_of_abort(self) -> list[Fault]:
+        """Most of what an abort causes is no news, but a radio that was left on is."""
+        faults: list[Fault] = []
+        for child in self._children.values():
+            if child.death and has_transmitter(self._jobs[child.name]):
+                faults.append(
+                    DeviceError("Acquisition did not stop in time. Check that the radio is silent.")
+                )
+            if child.fault and not isinstance(child.fault, PeerLostError):
+                faults.append(child.fault)
+        return faults
+
     def _abort(self) -> None:
         for child in self._children.values():
             child.abort()
@@ -110,6 +123,6 @@ class Supervisor:
         began = time.monotonic()
         while running := self._running():
             for child in running:
-                if time.monotonic() > began + ABORT_SECONDS[child.name] + 1:
+                if time.monotonic() > began + abort_seconds(self._jobs[child.name]) + 0.5:
                     child.kill()
             time.sleep(_TICK_SECONDS / 5)
