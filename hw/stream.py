@@ -1,6 +1,5 @@
 """The zmq backend: samples from a GNU Radio PUB or PUSH sink, with or without tags."""
 
-import math
 from collections import deque
 from dataclasses import replace
 
@@ -24,6 +23,10 @@ _ENOUGH_TO_JUDGE = 1024
 _WAIT_MS = 50
 _WAITS_BEFORE_SAYING_SO = 20
 _MOST_MESSAGES_A_READ = 256
+_UNTAGGED_PUB = (
+    "Without tags, a PUB sink loses samples unseen, and joining late shifts the symbol clock. "
+    "Turn on pass_tags, or use a PUSH sink; or give --symbol-rate, and rxapp finds the clock."
+)
 
 
 class ZmqBackend:
@@ -69,17 +72,9 @@ class ZmqBackend:
         if not self._ready:
             dtype = np.float32 if self._meaning == READINGS else code_dtype(self._link.bits)
             return Block(self._end, np.empty((0, self._link.rails), dtype), status=status)
-        first = self._ready[0]
-        pieces, room, self._end = [], self._block_size, first.index
-        while room and self._ready and self._ready[0].index == self._end:
-            if pieces and self._ready[0].overflows:
-                break
-            block = self._ready.popleft()
-            pieces.append(block.samples[:room])
-            room, self._end = room - len(pieces[-1]), self._end + len(pieces[-1])
-            if self._end < block.end:
-                self._ready.appendleft(Block(self._end, block.samples[len(pieces[-1]) :]))
-        return Block(first.index, np.concatenate(pieces), first.overflows, status)
+        block = _take_run(self._ready, self._block_size)
+        self._end = block.end
+        return replace(block, status=status)
 
     def close(self) -> None:
         if self._inlet:
@@ -113,21 +108,21 @@ class ZmqBackend:
             if len(data) > MAX_MESSAGE_BYTES:
                 raise InputError(f"It is over {MAX_MESSAGE_BYTES >> 20} MiB; send smaller ones.")
             message = parse_message(data, is_tagged, self._datatype.frame_bytes(channels))
+            samples = self._datatype.decode(message.items, channels)[:, self._columns]
+            if not len(samples):
+                return 0
+            index, restarts = self._clock.place(message.offset, len(samples))
         except InputError as error:
             self._refuse(error)
             self._overflows += not is_tagged  # with tags, the next offset tells what was lost
             return 0
-        samples = self._datatype.decode(message.items, channels)[:, self._columns]
-        if not len(samples):
-            return 0
         if self._is_tagged is None:
             self._is_tagged = is_tagged
             self._status["sink"] = f"{kind}, {'with' if is_tagged else 'without'} tags"
-            if kind == "PUB" and not is_tagged:
+            if kind == "PUB" and not is_tagged and self._meaning != READINGS:
                 self._status["warning"] = _UNTAGGED_PUB
-        index, has_restarted = self._clock.place(message.offset, len(samples))
-        block = Block(index, samples, has_restarted)
-        self._queue(block) if self._meaning else self._unjudged.append(block)
+        hold = self._queue if self._meaning else self._unjudged.append
+        hold(Block(index, samples, restarts))
         return len(samples)
 
     def _judge(self) -> None:
@@ -161,10 +156,18 @@ class ZmqBackend:
         self._status["warning"] = f"Refused a message from {self._uri}. {error}"
 
 
-_UNTAGGED_PUB = (
-    "Without tags, a PUB sink loses samples unseen, and joining late shifts the symbol clock. "
-    "Turn on pass_tags, or use a PUSH sink."
-)
+def _take_run(blocks: deque[Block], most: int) -> Block:
+    """Remove up to `most` unbroken samples from the front; a sink's messages are small."""
+    run = [blocks.popleft()]
+    first = run[0]
+    while blocks and run[-1].end - first.index < most:
+        if blocks[0].index != run[-1].end or blocks[0].overflows:
+            break
+        run.append(blocks.popleft())
+    samples = first.samples if len(run) == 1 else np.concatenate([b.samples for b in run])
+    if len(samples) > most:
+        blocks.appendleft(Block(first.index + most, samples[most:]))
+    return Block(first.index, samples[:most], first.overflows)
 
 
 class _Inlet:
@@ -216,11 +219,11 @@ class _Clock:
             offset = self._end
         has_restarted = offset <= self._last_offset
         if has_restarted:  # shift by whole symbols, which keeps the symbol clock
-            self._shift = math.ceil(self._end / self._oversampling) * self._oversampling
+            self._shift = self._end + -self._end % self._oversampling
         elif offset + self._shift < self._end:
             raise InputError(
-                "The sink's offsets count fewer items than arrive, so its items are larger than "
-                "assumed; match --format and --channel-count to its type and vector length."
+                "Its offset counts fewer items than have arrived; match --format and "
+                "--channel-count to the sink's type and vector length."
             )
         self._last_offset, self._end = offset, offset + self._shift + count
         return offset + self._shift, int(has_restarted)

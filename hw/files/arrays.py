@@ -1,7 +1,7 @@
 """Captures held as arrays: NumPy's .npy, and the variables of a .mat file."""
 
 import tokenize
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -74,11 +74,13 @@ def open_npy(path: Path, files: FileSettings) -> Capture:
             raise InputError(f"{fault} Copy it again.")
         notes.append(files.excuse(fault, "read its whole samples"))
         shape = (rows, *shape[1:])
-    mapped = partial(np.memmap, path, dtype, "r", offset, shape, "F" if is_fortran else "C")
+    mapped: Callable[[], NDArray[Any]] = partial(
+        np.memmap, path, dtype, "r", offset, shape, "F" if is_fortran else "C"
+    )
     samples, width = as_table(mapped()).shape
     channels = Channels.numbered(width, dtype.kind == "c")
     if dtype.names:
-        channels = replace(channels, names=column_names(dict.fromkeys(dtype.names, width)))
+        channels = replace(channels, names=column_names(dict.fromkeys(dtype.names, int(width))))
     elif width > 1:
         notes.append(f"Took the longer axis of the {shape} array as time.")
     label = "records" if dtype.names else dtype.name
@@ -103,7 +105,7 @@ def _npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     raise InputError(f"{path} is truncated within its header, or is no .npy file.")
 
 
-def _npy_chunks(mapped: "partial[Any]", samples: int, most: int) -> Chunks:
+def _npy_chunks(mapped: Callable[[], NDArray[Any]], samples: int, most: int) -> Chunks:
     for start in range(0, samples, most):
         table = as_table(mapped())[start : start + most]  # mapped anew, so memory stays flat
         if table.dtype.names:

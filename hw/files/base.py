@@ -63,6 +63,8 @@ class Channels:
         [2, 0]
         """
         picked = list(range(len(self.columns)))
+        if [name.upper() for name in self.columns] == ["Q", "I"]:
+            picked.reverse()
         if choice is not None:
             words = [choice] if self._find(choice) else choice.split(",")
             picked = [column for word in words for column in self._require(word, flag)]

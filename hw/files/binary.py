@@ -13,6 +13,11 @@ from hw.files.settings import FileSettings
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
+def opener_of(path: Path) -> Opener:
+    """Opens the file anew each time."""
+    return lambda: path.open("rb")
+
+
 def read_frames(
     opener: Opener, datatype: Datatype, channels: int, runs: Iterable[tuple[int, int]]
 ) -> Chunks:
@@ -39,7 +44,7 @@ def binary_capture(
         f"{container} {datatype.name}",
         Channels.numbered(channels, datatype.is_complex),
         samples,
-        partial(read_frames, partial(path.open, "rb"), datatype, channels, [(offset, samples)]),
+        partial(read_frames, opener_of(path), datatype, channels, [(offset, samples)]),
     )
 
 

@@ -9,17 +9,17 @@ import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, cast
 
 from hw.files import extension
 from hw.files.base import Capture, Channels
-from hw.files.binary import Opener, read_frames
+from hw.files.binary import Opener, opener_of, read_frames
 from hw.files.settings import FileSettings
 from hw.files.sigmf_meta import MAX_META_BYTES, Metadata, parse_metadata
 from hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
 from sim.settings import InputError
 
-MAX_HASHED_BYTES = 2**26
+MAX_HASHED_BYTES = 2**25
 _ARCHIVE_ERRORS = (
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -43,13 +43,13 @@ def open_recording(path: Path, files: FileSettings) -> Capture:
             f"{meta_path} is missing; put it beside the data, or name the samples' type with "
             "--format, such as cf32."
         )
-    meta = _read_metadata(meta_path, partial(meta_path.open, "rb"))
+    meta = _read_metadata(meta_path, opener_of(meta_path))
     if isinstance(named := meta.fields.get("core:dataset"), str):
         beside = meta_path.parent / PurePosixPath(named.replace("\\", "/")[-200:]).name
         data_path = beside if beside.is_file() or not data_path.is_file() else data_path
     if not data_path.is_file():
         return _without_data(meta_path, meta, data_path.name)
-    dataset = _Dataset(partial(data_path.open, "rb"), data_path.stat().st_size)
+    dataset = _Dataset(opener_of(data_path), data_path.stat().st_size)
     return _capture(meta_path, meta, dataset, files)
 
 
@@ -149,7 +149,7 @@ def _hash_notes(dataset: _Dataset, stated: str) -> Iterator[str]:
         yield f"core:sha512 was not checked, as the data is over {MAX_HASHED_BYTES >> 20} MiB."
         return
     with dataset.opener() as file:
-        found = hashlib.file_digest(file, "sha512").hexdigest()  # type: ignore[arg-type]
+        found = hashlib.sha512(file.read()).hexdigest()
     if found != stated.strip().lower():
         yield "The data does not match core:sha512: it was truncated or changed after recording."
 
@@ -179,7 +179,9 @@ def _member_sizes(path: Path) -> dict[str, int]:
 def _open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
     """Read in place: nothing is ever unpacked to disk."""
     with _open_archive(path) as archive:
-        is_zip = isinstance(archive, zipfile.ZipFile)
-        file = archive.open(name) if is_zip else archive.extractfile(name)  # type: ignore
+        if isinstance(archive, zipfile.ZipFile):
+            file = archive.open(name)
+        else:
+            file = cast(IO[bytes], archive.extractfile(name))
         with file:
             yield file

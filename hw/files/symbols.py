@@ -118,7 +118,7 @@ def _symbol_columns(capture: Capture, rails: int) -> tuple[list[int], str | None
             f"It has {len(names)} column(s), but the link has {rails} rail(s) (--iq). Give one "
             "column a rail, or head them index or level (index_i, index_q for I/Q)."
         )
-    return list(range(rails)), None
+    return capture.channels.pick(None, rails), None
 
 
 def _as_indices(values: NDArray[np.float64], kind: str | None, link: Link) -> NDArray[Any]:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,13 +12,17 @@ from sim.settings import InputError
 
 BLANKS = " "
 """As a separator, any run of spaces and tabs."""
-COMMENT = re.compile(r'\s*"?(?:[#%!]+|//)')
+_SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|[A-Z]{3,5}[!?])"
+MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|n/?a|null|none|[-?*]+|", re.IGNORECASE)
+"""What stands in a cell in place of a number."""
+COMMENT = re.compile(rf'\s*+"?+(?!{_SPREADSHEET_ERROR})(?:[#%!]+|//)')
 
 _SEPARATORS = (",", ";", "\t", "|", BLANKS)
 _NUMBERS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d++{fraction}|[{mark}]\d++)(?:e[+-]?\d++)?|nan|inf(?:inity)?)",
-        re.ASCII | re.IGNORECASE,
+        rf"((?i:[+-]?(?:(?:\d++{fraction}|[{mark}]\d++)(?:e[+-]?\d++)?|nan|inf(?:inity)?)))"
+        r"(?: ?([pnuµμm]?[Vs]))?",
+        re.ASCII,
     )
     for mark, fraction in ((".", r"(?:\.\d*+)?"), (",", r"(?:,\d++)?"))
 }
@@ -50,13 +55,19 @@ class Dialect:
         """The cells of a line that may hold samples: a comment has none."""
         return [] if COMMENT.match(line) else self.cells(line.partition(" #")[0])
 
-    def number(self, cell: str) -> float | None:
-        """The cell's value, or None if it is no number.
+    def number(self, cell: str, unit: str = "") -> float | None:
+        """The cell's value, or None if it is no number or is followed by another unit.
 
         >>> Dialect(";", ",").number("-1,5E-3"), Dialect(";", ",").number("1.5")
         (-0.0015, None)
         """
-        return float(cell.replace(",", ".")) if _NUMBERS[self.decimal].fullmatch(cell) else None
+        found = _NUMBERS[self.decimal].fullmatch(cell)
+        return float(found[1].replace(",", ".")) if found and found[2] in (None, unit) else None
+
+    def unit(self, cell: str) -> str:
+        """The unit that follows the cell's number, as in `3.2 mV`, if any does."""
+        found = _NUMBERS[self.decimal].fullmatch(cell)
+        return (found and found[2]) or ""
 
     def numeric(self, cells: Sequence[str]) -> tuple[int, ...]:
         """Which of the cells hold numbers."""
@@ -68,33 +79,30 @@ def find_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     """The dialect under which the most of the last of `lines` is numbers."""
     judged = [line for line in lines if line.strip()][-_JUDGED_LINES:]
     marks = decimal or ".,"
-    fits = {d: _fit(d, judged) for d in (Dialect(s, m) for s in _SEPARATORS for m in marks)}
-    best = max(fits, key=fits.__getitem__)
+    dialects = [Dialect(separator, mark) for separator in _SEPARATORS for mark in marks]
+    best = max(dialects, key=lambda dialect: _fit(dialect, judged))
+    # Rows such as `3,28` fit in two ways, so the fit alone must not choose.
     one_column = Dialect(";", ",")
-    rivals = {Dialect(",", "."), Dialect(",", ","), one_column}
-    if best in rivals and one_column in fits and fits[one_column][0] == fits[best][0]:
-        pairs = [line.strip() for line in judged if one_column.number(line.strip()) is not None]
-        if any("," in pair for pair in pairs):
-            split = decimal is None and _commas_separate(pairs, lines)
-            best = Dialect(",", ".") if split else one_column
+    pairs = [line.strip() for line in judged if one_column.number(line.strip()) is not None]
+    pairs_fit = _fit(one_column, pairs)[0]
+    if "," in marks and "," in "".join(pairs) and pairs_fit >= 0.8 * _fit(best, judged)[1]:
+        split = decimal is None and _commas_separate(pairs, lines)
+        best = Dialect(",", ".") if split else one_column
     if decimal is None:
         _refuse_doubtful_numbers(best, [best.row(line) for line in judged])
     return best
 
 
-def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, int]:
-    """Digits in rows of numbers alone, digits in any number, and how alike those rows are."""
-    pure_digits = digits = 0
-    shapes = set()
+def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int]:
+    """The digits in the commonest kind of row: among rows of numbers alone, and among all."""
+    pure, mixed = Counter[tuple[int, ...]](), Counter[tuple[int, ...]]()
     for line in lines:
         cells = dialect.row(line)
         numeric = dialect.numeric(cells)
-        count = sum(map(str.isdigit, "".join(cells[place] for place in numeric)))
-        digits += count
-        if numeric and len(numeric) == sum(map(bool, cells)):
-            pure_digits += count
-            shapes.add(numeric)
-    return pure_digits, digits, -len(shapes)
+        digits = sum(map(str.isdigit, "".join(cells[place] for place in numeric)))
+        mixed[numeric] += digits
+        pure[numeric] += digits if len(numeric) == sum(map(bool, cells)) else 0
+    return max(pure.values(), default=0), max(mixed.values(), default=0)
 
 
 def _commas_separate(pairs: Sequence[str], lines: Sequence[str]) -> bool:
@@ -104,7 +112,7 @@ def _commas_separate(pairs: Sequence[str], lines: Sequence[str]) -> bool:
         return False
     row = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
     start = next((place for place, line in enumerate(lines) if row.fullmatch(line)), 0)
-    header = next((line for line in reversed(lines[:start]) if line.strip()), "")
+    header = next((line for line in reversed(lines[:start]) if re.search(r"[^\W\d]", line)), "")
     widths = {len(b) for _, b in halves}
     # A fraction has a fixed width or drops its trailing zeros.
     is_no_fraction = len(widths) > 1 and any(b.endswith("0") for _, b in halves)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from hw.files.table.dialect import BLANKS, COMMENT, Dialect, find_dialect
+from hw.files.table.dialect import BLANKS, COMMENT, MISSING, Dialect, find_dialect
 from hw.files.table.labels import Facts, Label, find_facts, is_unit
 from sim.settings import InputError
 
@@ -45,7 +45,10 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     width = Counter(map(len, reversed(usual))).most_common(1)[0][0]
     above = [dialect.cells(_uncommented(line)) for line in lines[:start]]
     above = [cells for cells in above if any(cells)]
-    labels = _labels(above, places, dialect, width)
+    labels = tuple(
+        Label(label.name, dialect.unit(usual[-1][place]) or label.unit)
+        for place, label in zip(places, _labels(above, places, dialect, width), strict=True)
+    )
     statements = [
         *(line for line in lines[:start] if ":" in line or "=" in line),
         *("\t".join(cells) for cells in above),
@@ -89,14 +92,29 @@ def _first_row(
     below = [cell for cells in rows[start + 1 : start + 2] for cell in cells if cell]
     if below and len(full) > 1 and all(map(is_unit, below)):  # numbers as names, over units
         return full[1]
-    while start and places[0] in numeric[start - 1] and _is_damaged(rows[start - 1], places):
-        start -= 1  # so that it is reported, and not taken for a title
+    style = number_style(rows[start][places[0]])
+    while start and _is_damaged(rows[start - 1], numeric[start - 1], places, style):
+        start -= 1  # so that it is reported, and not taken for a heading
     return start
 
 
-def _is_damaged(cells: list[str], places: tuple[int, ...]) -> bool:
-    """Whether a row that has a number in the first place is samples rather than metadata."""
-    return not any(cells[: places[0]]) and (len(cells) > places[0] + 1 or "." in cells[-1])
+def _is_damaged(
+    cells: list[str], numeric: tuple[int, ...], places: tuple[int, ...], style: str
+) -> bool:
+    """Whether a row just above the samples is one of them, though it lacks a number."""
+    if len(cells) <= places[0] or any(cells[: places[0]]):
+        return False
+    first, has_the_rest = cells[places[0]], set(places[1:]) <= set(numeric)
+    if places[0] in numeric:
+        return len(cells) > places[0] + 1 or (len(style) > 1 and number_style(first) == style)
+    if MISSING.fullmatch(first):
+        numbers_the_columns = cells == ["", *map(str, range(len(cells) - 1))]  # as pandas does
+        is_a_rule = set(first) in ({"-"}, {"*"}) and len(places) == 1
+        return has_the_rest and not numbers_the_columns and not is_a_rule
+    words = first.split()
+    ends_alike = len(words) == 2 and words[0].isalpha() and words[1][-1].isdigit()
+    is_telling = len(style) > 3 or len(places) > 1
+    return has_the_rest and ends_alike and is_telling and number_style(words[1]) == style
 
 
 def _uncommented(line: str) -> str:
@@ -115,7 +133,7 @@ def _labels(
         is_metadata = find_facts(["\t".join(headings)]) != Facts()
         if not any(headings) or (is_metadata and len(places) <= 2):
             continue
-        labels = [Label.parse(heading) for heading in headings]
+        labels = [Label.parse("" if MISSING.fullmatch(text) else text) for text in headings]
         if not any(units) and not any(label.name for label in labels):
             units = [label.unit for label in labels]
         elif all(headings[1:]) or not any(units):
@@ -142,7 +160,7 @@ def _notes(
 ) -> tuple[str, ...]:
     notes = []
     if start > 1:
-        notes.append(f"The samples start on line {start + 1}.")
+        notes.append(f"Took lines 1 to {start} as titles, metadata and headings.")
     if dialect.decimal == ",":
         notes.append("Took the comma as the decimal mark (--decimal).")
     filled = [{place for place, cell in enumerate(cells) if cell} for cells in usual]

@@ -106,7 +106,7 @@ def _axis_columns(layout: Layout, first: NDArray[Any], choice: str | None) -> li
         axes.insert(0, 0)
     # Some oscilloscopes repeat the times beside each channel.
     repeats = (first == first[:, :1]).all(axis=0) if 0 in axes else np.zeros(len(labels), bool)
-    return sorted({*axes, *(c for c in np.flatnonzero(repeats) if not labels[c].name)})
+    return sorted({*axes, *(c for c, label in enumerate(labels) if repeats[c] and not label.name)})
 
 
 def _completeness(
@@ -135,7 +135,7 @@ def _sample_rate(
         if column not in times
     )
     stated_hz = facts.rate_hz
-    if not times or axes[times[0]].step < 1e-15:
+    if not times or axes[times[0]].step < 1e-15 or _has_odd_unit(labels[times[0]]):
         stating = ("The sample rate is the one that the file states.",) if stated_hz else ()
         return stated_hz, notes + stating
     rate_hz, how = _rate_from_times(labels[times[0]], axes[times[0]].step, stated_hz, facts)
@@ -158,6 +158,10 @@ def _rate_from_times(
                 unit if scale == unit_s else f"in units of {scale:g} s by the stated rate",
             )
     return rate_of(step * unit_s), f"{unit}; it overrules the stated {stated_hz:g} S/s"
+
+
+def _has_odd_unit(label: Label) -> bool:
+    return bool(label.unit) and label.seconds is None
 
 
 def _holds_times(label: Label, axis: Axis) -> bool:

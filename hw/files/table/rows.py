@@ -20,6 +20,7 @@ PIECE_CHARACTERS = 2**18
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
     | {"\u201c": '"', "\u201d": '"'}
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width ASCII
 )
 
 
@@ -47,7 +48,7 @@ class Rows:
         self._files = files
         self._line = 0
         self._fault: str | None = None  # the first line with no samples; fatal if samples follow
-        self._stray_lines = 0
+        self._stray_lines = self._blank_lines = 0
         self._ends_in_text = True
 
     def read(self) -> Chunks:
@@ -62,6 +63,8 @@ class Rows:
                 yield self._parse_each(lines) if values is None else values
                 if unended:
                     yield self._parse_each([unended], may_be_cut=True)
+        if self._blank_lines and len(self._layout.places) == 1:  # they may be empty cells
+            self.notes.append(f"Skipped {self._blank_lines} blank or comment line(s).")
         if self._fault and self._ends_in_text:
             self.notes.append(f"Left out {self._stray_lines} line(s) of text after the samples.")
         elif self._fault:
@@ -93,6 +96,7 @@ class Rows:
         if not (is_even and values.shape[1] == len(layout.places) and np.isfinite(values).all()):
             return None
         self._line += len(lines)
+        self._blank_lines += len(lines) - len(values)
         return values
 
     def _parse_each(self, lines: list[str], may_be_cut: bool = False) -> NDArray[Any]:
@@ -101,12 +105,14 @@ class Rows:
 
     def _good_rows(self, lines: list[str], may_be_cut: bool) -> Iterator[list[float]]:
         dialect, places = self._layout.dialect, self._layout.places
+        columns = [(at, label.unit) for at, label in zip(places, self._layout.labels, strict=True)]
         for line in lines:
             self._line += 1
             cells = dialect.row(line)
             if not any(cells):
+                self._blank_lines += 1
                 continue
-            numbers = (dialect.number(cells[place]) for place in places if place < len(cells))
+            numbers = (dialect.number(cells[at], unit) for at, unit in columns if at < len(cells))
             values = [number for number in numbers if number is not None]
             if len(values) < len(places) or (may_be_cut and self._is_cut(cells)):
                 self._stray(line, cells)
