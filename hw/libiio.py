@@ -87,18 +87,14 @@ def cause(error: OSError) -> str:
     return os.strerror(abs(error.errno)) if error.errno else str(error)
 
 
-def explain(error: OSError) -> str:
+def explain(error: OSError, remedy: str = "Check the cable, the power and --uri.") -> str:
     """The cause of a libiio error and its likely remedy, as two sentences."""
-    remedy = _REMEDIES.get(abs(error.errno or 0), "Check the cable, the power and --uri.")
-    return f"{cause(error)}. {remedy}"
+    return f"{cause(error)}. {_REMEDIES.get(abs(error.errno or 0), remedy)}"
 
 
 def take_overflow(device: Any) -> bool:
     """Whether a receive core has lost samples since the last call. It tells no count or place."""
-    # The binding's reg_read hides errors, and so would report a dead link as no overflow.
-    access = device.debug_attrs["direct_reg_access"]
-    access.value = str(STATUS_REGISTER)
-    overflowed = bool(int(access.value, 0) & OVERFLOW_BIT)
+    overflowed = bool(device.reg_read(STATUS_REGISTER) & OVERFLOW_BIT)
     if overflowed:
-        access.value = f"{STATUS_REGISTER:#x} {OVERFLOW_BIT:#x}"
+        device.reg_write(STATUS_REGISTER, OVERFLOW_BIT)
     return overflowed

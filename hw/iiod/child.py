@@ -42,7 +42,7 @@ class ChildDevice:
 
     def close(self) -> None:
         """End the process and wait for it."""
-        self._process.terminate()
+        self._process.kill()
         self._process.communicate(timeout=_STOP_SECONDS)
 
 

@@ -4,7 +4,6 @@ import errno
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 from xml.etree import ElementTree
 
 # Without a document type, libiio's parser prints a validity error for every element.
@@ -73,14 +72,16 @@ class BufferRequest:
     kernel_buffers: int
 
 
-class Stream(Protocol):
-    """An open buffer. The server only reads an input device's, and only writes an output's."""
+class Stream:
+    """An open buffer. An input device's overrides `read`, and an output device's `write`."""
 
     def read(self, size: int) -> bytes:
         """Wait for the next buffer and give up to `size` bytes of it; fewer is a short read."""
+        raise refusal(errno.EBADF)
 
     def write(self, data: bytes) -> None:
         """Take one pushed buffer."""
+        raise refusal(errno.EBADF)
 
     def close(self) -> None:
         """The client destroyed the buffer, or went away."""

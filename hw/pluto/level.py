@@ -1,0 +1,47 @@
+"""How well the 12-bit ADC is used, and the gain that would use it better."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw.pluto.air import FULL_SCALE
+
+TARGET_DBFS = -15.0
+_LOWEST_DBFS = -24.0
+_MOST_CLIPPED_SHARE = 1e-4
+_CLIPPED_STEP_DB = -6.0
+_METERED_SAMPLES = 4096
+
+
+class Level(NamedTuple):
+    """A buffer's power without DC, over that of a full-scale tone, and its share at the rails."""
+
+    dbfs: float
+    clipped_share: float
+
+    @classmethod
+    def of(cls, iq: NDArray[np.int16]) -> "Level":
+        """The level of samples shaped (count, 2)."""
+        power = float(iq[:_METERED_SAMPLES].astype(np.float32).view(np.complex64).var())
+        dbfs = 10 * math.log10(max(power, 1e-2) / FULL_SCALE**2)
+        if iq.min() > -FULL_SCALE and iq.max() < FULL_SCALE - 1:
+            return cls(dbfs, 0.0)
+        return cls(dbfs, float(np.mean((iq <= -FULL_SCALE) | (iq >= FULL_SCALE - 1))))
+
+    @property
+    def clips(self) -> bool:
+        """Whether enough samples are clipped to matter."""
+        return self.clipped_share > _MOST_CLIPPED_SHARE
+
+    @property
+    def gain_change_db(self) -> float:
+        """What would bring the level to the target; 0 while it is near enough.
+
+        >>> Level(-40.0, 0.0).gain_change_db, Level(-18.0, 0.0).gain_change_db
+        (25.0, 0.0)
+        """
+        if self.clips:
+            return min(TARGET_DBFS - self.dbfs, _CLIPPED_STEP_DB)
+        return TARGET_DBFS - self.dbfs if self.dbfs < _LOWEST_DBFS else 0.0

@@ -1,0 +1,125 @@
+"""Recordings of the Pluto's 12-bit I/Q, which replay with other bits, λ and OF."""
+
+import dataclasses
+from collections.abc import Generator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hw.backend import Block, SourceSettings, StreamInfo
+from hw.files import extension
+from hw.files.base import Capture
+from hw.files.capture import open_capture
+from hw.files.sigmf_writer import META_SUFFIX, SigmfWriter, recording_paths
+from hw.pluto.air import AIR_VERSION
+from hw.pluto.chain import TRIAL_PIECES, Chain, ChainSettings
+from sim.link import Link
+from sim.link_options import LinkOptions
+from sim.pattern import PATTERN_VERSION
+from sim.settings import InputError, real_number, whole_number
+
+_READ_SAMPLES = 2**16
+
+
+def raw_path(record_path: Path) -> Path:
+    """Where --record-raw puts the I/Q that belongs to the recording at `record_path`.
+
+    >>> raw_path(Path("bench.sigmf-meta")).name
+    'bench-raw.sigmf-meta'
+    """
+    meta_path, _ = recording_paths(record_path)
+    return meta_path.with_name(f"{meta_path.stem}-raw{META_SUFFIX}")
+
+
+def raw_writer(path: Path, settings: ChainSettings, source: str, overwrite: bool) -> SigmfWriter:
+    """A recording, beside the one at `path`, with all that is needed to make the same codes."""
+    fields = {
+        "core:hw": source,
+        extension.KIND: extension.RADIO_IQ,
+        extension.PATTERN: PATTERN_VERSION,
+        "rxapp:air_version": AIR_VERSION,
+        "rxapp:link": settings.link.to_json(),
+        "rxapp:source": source,
+        "rxapp:seed": settings.seed,
+        "rxapp:adds_noise": settings.adds_noise,
+    }
+    if settings.radio_sigma is not None:
+        fields["rxapp:radio_sigma"] = settings.radio_sigma
+    return SigmfWriter(raw_path(path), "ci16_le", 1, settings.sample_rate_hz, fields, overwrite)
+
+
+class RawReplayBackend:
+    """Runs recorded I/Q through the front end and the converter model once more."""
+
+    def __init__(self, link: LinkOptions, source: SourceSettings) -> None:
+        if source.input is None:
+            raise InputError("Replay needs a recording; give --input FILE.")
+        self._path = source.input
+        self._options = link
+        self._source = source
+        self._blocks: Generator[Block, None, None] | None = None
+
+    def open(self) -> StreamInfo:
+        capture = open_capture(self._path)
+        try:
+            settings = self._settings(capture)
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
+        if settings.radio_sigma is None:
+            self._start(capture, settings)
+            while self._chain.pieces < TRIAL_PIECES and self.read() is not None:
+                pass
+            if not settings.adds_noise:
+                settings = dataclasses.replace(settings, radio_sigma=self._chain.radio_sigma)
+        self._start(capture, settings)
+        source = f"raw I/Q replay of {self._path.name}, from {capture.fields.get('rxapp:source')}"
+        return settings.info(source, capture.notes, finite=True)
+
+    def read(self) -> Block | None:
+        if (block := self._chain.pop()) is not None:
+            return block
+        if (radio := next(self._blocks or iter(()), None)) is not None:
+            self._chain.push(radio)
+            return self._chain.pop() or self._chain.idle_block()
+        if not self._chain.pieces:
+            raise InputError(f"{self._path} holds no stretch of the test signal to lock on.")
+        return None
+
+    def close(self) -> None:
+        if self._blocks is not None:
+            self._blocks.close()
+
+    def _start(self, capture: Capture, settings: ChainSettings) -> None:
+        self.close()
+        self._chain = Chain(settings, self._source.block_size)
+        self._blocks = capture.blocks(_READ_SAMPLES)
+
+    def _settings(self, capture: Capture) -> ChainSettings:
+        fields, options = capture.fields, self._options
+        if capture.format != "SigMF ci16_le" or len(capture.channels) != 1:
+            raise InputError(f"raw I/Q must be one channel of ci16_le, not {capture.format}.")
+        version = whole_number("rxapp:air_version", fields.get("rxapp:air_version"), 1, 2**31)
+        if version > AIR_VERSION:
+            raise InputError(
+                f"it has version {version} of the radio's signal, but this rxapp knows up to "
+                f"{AIR_VERSION}; upgrade rxapp."
+            )
+        sets_noise = options.sigma is not None or options.snr_db is not None
+        recorded_noise = bool(fields.get("rxapp:adds_noise", True))
+        seed = whole_number("rxapp:seed", fields.get("rxapp:seed", 0), 0, 2**63 - 1)
+        sigma = fields.get("rxapp:radio_sigma")
+        return ChainSettings(
+            _replayed_link(fields, options),
+            adds_noise=not options.measures_sigma if sets_noise else recorded_noise,
+            seed=seed if self._source.seed is None else self._source.seed,
+            sample_rate_hz=real_number("core:sample_rate", capture.sample_rate_hz, 1, 1e12),
+            radio_sigma=None if sigma is None else real_number("rxapp:radio_sigma", sigma, 0, 1e12),
+        )
+
+
+def _replayed_link(fields: Mapping[str, Any], options: LinkOptions) -> Link:
+    sent = Link.from_json(fields.get("rxapp:link", "missing"))
+    link = options.resolve(sent)
+    for name in ("alphabet", "pulse", "iq"):
+        if getattr(link, name) != getattr(sent, name):
+            raise InputError(f"--{name} is part of what was transmitted; leave it out.")
+    return link

@@ -1,0 +1,194 @@
+"""Reading the radio in a thread of its own, so that its transfers overlap the signal processing."""
+
+import atexit
+import contextlib
+import logging
+import queue
+import threading
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw import libiio
+from hw.backend import Block, DeviceError, Status
+from hw.pluto.level import Level
+from hw.pluto.radio import Radio
+from hw.pluto.settings import PlutoSettings
+
+_QUEUE_SECONDS = 0.25
+_POLL_SECONDS = 0.05
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 4.0
+_NOTHING = np.empty((0, 2), np.int16)
+
+
+class RadioReader:
+    """Yields blocks of 12-bit I/Q, and keeps the radio connected and its gain right.
+
+    The overflow flag has no position. It is read after each buffer, so a buffer that comes with a
+    clear flag is known to be whole. Otherwise that buffer and all those queued are dropped, and
+    the time that passed says how much was lost.
+    """
+
+    def __init__(
+        self,
+        uri: str,
+        settings: PlutoSettings,
+        sample_rate_hz: float,
+        waveform: NDArray[np.complex128] | None,
+    ) -> None:
+        self._uri = uri
+        self._settings = settings
+        self._waveform = waveform
+        self._stopping = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._muted = True
+        self._given_up = False
+        self._attempted_at = 0.0
+        self._connected = False
+        atexit.register(self.close)
+        try:
+            self._connect(sample_rate_hz)
+        except OSError as error:
+            self.close()
+            raise DeviceError(f"Lost {uri} while setting it up: {libiio.explain(error)}") from None
+        except BaseException:
+            self.close()
+            raise
+
+    def read(self) -> Block | None:
+        """The next block, or None if there is none yet. The first call starts the capture."""
+        if self._thread is None:
+            self._start()
+        try:
+            item = self._blocks.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            return None
+        if isinstance(item, Exception):
+            self._blocks.put(item)
+            raise item
+        return item
+
+    def stop(self) -> None:
+        """Stop capturing and go on transmitting. The next `read` starts again at index 0."""
+        self._stopping.set()
+        if self._thread is not None:
+            self._thread.join()
+            self._thread = None
+        if self._connected:
+            self.radio.connection.stop_receiving()
+
+    def close(self) -> None:
+        """Mute the transmitter and release the radio."""
+        self.stop()
+        self._disconnect()
+        atexit.unregister(self.close)
+        if not (self._muted or self._given_up):
+            self._mute_afresh()
+
+    def _connect(self, sample_rate_hz: float) -> None:
+        self.radio = Radio(self._uri, self._settings, sample_rate_hz, owes_mute=not self._muted)
+        self._connected = True
+        self.radio.configure(self._waveform)
+
+    def _disconnect(self) -> None:
+        if self._connected:
+            self._connected = False
+            self._muted = self.radio.close() or self._settings.no_tx
+
+    def _mute_afresh(self) -> None:
+        self._given_up = True
+        with contextlib.suppress(DeviceError):
+            rate_hz = self.radio.sample_rate_hz
+            self._muted = Radio(self._uri, self._settings, rate_hz, owes_mute=True).close()
+        if not self._muted:
+            logging.getLogger(__name__).warning(
+                "Could not reach %s to mute it. If it still has power, unplug it.", self._uri
+            )
+
+    def _start(self) -> None:
+        depth = _QUEUE_SECONDS * self.radio.sample_rate_hz / self.radio.buffer_size
+        self._blocks: queue.Queue[Block | Exception] = queue.Queue(max(round(depth), 2))
+        self._index = self._attempts = self._reconnects = self._short_reads = 0
+        self._epoch = 0, time.monotonic()
+        self._stopping.clear()
+        self._thread = threading.Thread(target=self._run, name="radio", daemon=True)
+        self._thread.start()
+
+    def _run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                try:
+                    if self._connected:
+                        self._capture()
+                    else:
+                        self._reconnect()
+                except (OSError, DeviceError) as error:
+                    self._lose_link(error)
+        except Exception as error:  # it is raised again in the thread that reads
+            self._put(error)
+
+    def _lose_link(self, error: OSError | DeviceError) -> None:
+        self._note_gap(overflows=int(not self._attempts), state="link lost")
+        self._disconnect()
+        if self._attempts >= self._settings.reconnects:
+            self._given_up = True
+            self._note_gap(state="link lost")
+            reason = libiio.explain(error) if isinstance(error, OSError) else error
+            raise DeviceError(
+                f"Lost the radio, and {self._attempts} attempts to reconnect failed "
+                f"(--reconnects).\n{reason}"
+            ) from None
+
+    def _capture(self) -> None:
+        """Deliver buffers until one overflows or needs another gain."""
+        radio, connection = self.radio, self.radio.connection
+        radio.start_receiving()
+        connection.receive()  # a new gain or frequency is still settling in the first
+        self._index = self._clock()
+        self._epoch = self._index, time.monotonic()
+        while not self._stopping.is_set():
+            iq = connection.receive()
+            if not len(iq):
+                raise DeviceError("The radio sent an empty buffer. Check the cable and the power.")
+            index, self._index = self._index, self._index + len(iq)
+            if connection.overflowed():
+                self._note_gap(overflows=1)
+                return
+            if radio.change_rx_gain(Level.of(iq).gain_change_db):
+                return
+            self._attempts = 0
+            self._short_reads += len(iq) < radio.buffer_size
+            self._put(Block(index, iq, status=self._status("")))
+
+    def _reconnect(self) -> None:
+        pause_s = min(_FIRST_PAUSE_SECONDS * 2 ** min(self._attempts, 8), _LONGEST_PAUSE_SECONDS)
+        self._attempts += 1
+        state = f"link lost; reconnecting, attempt {self._attempts} of {self._settings.reconnects}"
+        while time.monotonic() < self._attempted_at + pause_s:
+            self._note_gap(state=state)
+            if self._stopping.wait(_POLL_SECONDS):
+                return
+        self._attempted_at = time.monotonic()
+        self._connect(self.radio.sample_rate_hz)
+        self._reconnects += 1
+
+    def _clock(self) -> int:
+        """The index of the sample that the radio is converting now, as far as can be told."""
+        index, at = self._epoch
+        return max(self._index, index + int((time.monotonic() - at) * self.radio.sample_rate_hz))
+
+    def _note_gap(self, overflows: int = 0, state: str = "") -> None:
+        self._index = self._clock()
+        self._put(Block(self._index, _NOTHING, overflows, self._status(state)))
+
+    def _status(self, state: str) -> Status:
+        counts = {"reconnects": self._reconnects, "short_reads": self._short_reads}
+        seen = {name: count for name, count in counts.items() if count}
+        return {"state": state, "rx_gain_db": self.radio.rx_gain_db, **seen}
+
+    def _put(self, item: Block | Exception) -> None:
+        while not self._stopping.is_set():
+            with contextlib.suppress(queue.Full):
+                self._blocks.put(item, timeout=_POLL_SECONDS)
+                return
