@@ -3,7 +3,7 @@
 Only the symbols come from the project. The pulse, the noise and the fold are made here.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.ndimage import map_coordinates
@@ -41,7 +41,9 @@ class Bench:
     hysteresis: float = 0.0
     compression: float = 0.0
     transients: float = 0.0
-    link: Link = Link()
+    jump_symbols: float = 0.0
+    """How long the output takes to ramp through a fold."""
+    link: Link = field(default_factory=Link)
     seed: int = 0
 
     def times(self):
@@ -88,6 +90,10 @@ class Bench:
             highest = np.floor((signal[n] + top) / self.step)
             folds[n] = min(max(folds[n - 1], np.ceil((signal[n] - top) / self.step)), highest)
         folded = signal - self.step * folds
+        if self.jump_symbols:
+            slope = np.gradient(signal) * self.per_symbol
+            since_fold = (top * np.sign(slope) + folded) / slope
+            folded += self.step * np.sign(slope) * np.maximum(1 - since_fold / self.jump_symbols, 0)
         caught = random.random(len(folded)) < self.transients
         folded[caught] = random.uniform(-top, top, caught.sum())
         folded -= self.compression * folded**3 / top**2

@@ -16,6 +16,8 @@ from sim.pulse import signal_autocorrelation
 
 Array = NDArray[np.float64]
 
+RATE_TOLERANCE = 0.02
+
 _STARTS = 8
 _POLISH_SYMBOLS = 160
 _POLISH_ROUNDS = 3
@@ -41,8 +43,8 @@ def acquire(
     failure = Failure(
         1,
         f"no fold step makes the readings ({readings.min():.3g} to {readings.max():.3g}) "
-        "predictable, so they are noise, or a much faster signal",
-        "Check the generator, --channel and --symbol-rate.",
+        "predictable for a frame, so they are noise, a faster signal, or too noisy after the fold",
+        "Check the generator, --channel, --symbol-rate and --pulse, or sample faster.",
     )
     power = float(np.clip(link.power / (2 * link.fold_threshold) ** 2, *_POWERS))
     for guess in guess_boards(readings, per_symbol, link.roll_off, power, link.flaws):
@@ -54,19 +56,17 @@ def acquire(
                 track = Track(0, unfolded, board.predictor, link.roll_off)
                 finder = RunFinder([track], link.alphabet, preamble[:, None])
                 if run := finder.from_preamble(per_symbol):
+                    if abs((ratio := per_symbol / run.lock.clocks[0].period) - 1) > RATE_TOLERANCE:
+                        finding = f"it is there, but at {ratio:.4g} times that symbol rate"
+                        return Failure(3, finding, "Correct --symbol-rate or --sample-rate.")
                     span = run.lock.clocks[0].position(np.array([run.first, run.end - 1]))
                     rows = slice(max(int(span[0]), 0), int(span[1]))
-                    return board.refitted(readings[start:][rows], unfolded[rows])
-            longest = max(longest, unfolded, key=len)
+                    return _polished(board, readings[start:][rows], effort) or board
+            if board and board.white_variance < board.power / 20:
+                longest = max(longest, unfolded, key=len)
             start += max(len(unfolded), len(readings) // _STARTS)
         if len(longest) > min(2 * FRAME_SYMBOLS * per_symbol, 0.9 * len(readings)):
             return _no_preamble(longest, per_symbol, link)
-        failure = Failure(
-            2,
-            "the readings show a fold step, but do not stay unfolded for a frame, so the signal "
-            "is faster than that, or too noisy after the fold for this sample rate",
-            "Check --symbol-rate, or sample faster.",
-        )
     return failure
 
 
@@ -80,8 +80,8 @@ def describe(failure: Failure, info: StreamInfo, symbols: float) -> str:
     if symbols < (needed := FRAME_SYMBOLS + PREAMBLE_SYMBOLS):
         remedy += f" It takes {needed} symbols to be sure of a whole preamble."
     return (
-        f"Found no test signal in {symbols:,.0f} symbol periods at {rate} ± 1 %: "
-        f"{failure.finding}.\n{remedy}"
+        f"Found no test signal in {symbols:,.0f} symbol periods at {rate} "
+        f"± {100 * RATE_TOLERANCE:g} %: {failure.finding}.\n{remedy}"
     )
 
 
@@ -105,4 +105,4 @@ def _no_preamble(unfolded: Array, per_symbol: float, link: Link) -> Failure:
     ratio = math.sqrt(np.mean((unfolded[lag:] - unfolded[:-lag]) ** 2) / (expected + 1e-300))
     if abs(ratio - 1) > 0.04:
         finding += f"; their bandwidth suggests {ratio:.2g} times that symbol rate"
-    return Failure(3, finding, remedy)
+    return Failure(2, finding, remedy)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.blind.step import cancelling_filters, find_step
+from rxapp.detectors.blind.step import Step, cancelling_filters, find_step
 from rxapp.detectors.blind.unfolding import Predictor, make_predictor, outliers_of, unfold
 from sim.flaws import Flaws
 from sim.folding import expand
@@ -19,10 +19,12 @@ COLD = np.empty(0)
 
 _DEGREE = 7
 _COMPRESSIONS = (0.0, 0.12, 0.22)
+_STEP_IF_UNFOLDED = 4.0  # in swings, so that a signal which never folds gets no wraps
 _SEARCH_SAMPLES = 16384
 _FIT_SAMPLES = 3072
 _MIN_FOLDS = 20
 _MIN_WHITE_VARIANCE = 1e-6
+_MAX_WHITE_FOR_CURVE = 0.06**2  # in more noise, least squares would flatten the curve
 _OUTLIER_RATES = (2e-3, 0.1)  # the range that the search may assume
 
 
@@ -50,6 +52,11 @@ class Board:
         white = max(self.white_variance, _MIN_WHITE_VARIANCE)
         return make_predictor(self.per_symbol, self.roll_off, self.power, white)
 
+    @property
+    def unit(self) -> float:
+        """What one step of `values` is in the readings' unit, whether or not they fold."""
+        return self.step or self.swing / 2 / float(self.curve[::2].sum())
+
     def values(self, readings: Array) -> Array:
         """The readings in fold steps, with the circuit's curvature undone."""
         scaled = self._scaled(readings)
@@ -69,7 +76,8 @@ class Board:
         kept = ~outliers_of(values, unfolded)
         board = dataclasses.replace(self, power=power, outlier_rate=1 - float(kept.mean()))
         errors = predictor.errors(unfolded)
-        if np.count_nonzero(np.diff(np.rint(unfolded - values)[kept])) >= _MIN_FOLDS:
+        folds = np.count_nonzero(np.diff(np.rint(unfolded - values)[kept]))
+        if folds >= _MIN_FOLDS and self._white_from(errors) < _MAX_WHITE_FOR_CURVE:
             # The curve that makes the signal most predictable; the wraps fix its scale.
             powers = _powers(self._scaled(readings)) * kept
             design = np.array([predictor.errors(row) for row in powers])
@@ -79,9 +87,14 @@ class Board:
             errors = errors + change @ design
             step = _jump(readings, unfolded - values, kept, predictor) or self.step
             board = dataclasses.replace(board, curve=self.curve + change, step=step)
-        variance = (np.quantile(np.abs(errors), 0.85) / 1.44) ** 2  # as a Gaussian's would be
-        white = max(self.white_variance, _MIN_WHITE_VARIANCE) * variance / predictor.variance
-        return dataclasses.replace(board, white_variance=float(white))
+        elif folds and not self.step:
+            board = dataclasses.replace(board, step=self.unit)
+        return dataclasses.replace(board, white_variance=self._white_from(errors))
+
+    def _white_from(self, errors: Array) -> float:
+        """The white noise's variance, going by the bulk of the prediction errors."""
+        variance = float(np.quantile(np.abs(errors), 0.85) / 1.44) ** 2  # as for a Gaussian
+        return max(self.white_variance, _MIN_WHITE_VARIANCE) * variance / self.predictor.variance
 
     def _scaled(self, readings: Array) -> Array:
         return np.clip((readings - self.centre) * (2 / self.swing), -4, 4)
@@ -94,35 +107,52 @@ def guess_boards(
 
     `power` is the signal's, roughly, and `flaws` are those known from a profile.
     """
-    low, high = np.quantile(readings, [0.005, 0.995])
-    if low == high:
-        return
-    grid = np.linspace(-1, 1, 65)
+    low, lower, upper, high = np.quantile(readings, [0.005, 0.25, 0.75, 0.995]).tolist()
+    if lower == upper:
+        low, high = np.quantile(readings, [0.0, 1.0]).tolist()
     stride = max(1, len(readings) // _SEARCH_SAMPLES)
-    pieces = np.array_split(readings, 4 * stride)[::stride]  # spread over all the readings
-    sample = np.concatenate(pieces)
-    found = []
-    for compression in dict.fromkeys((flaws.compression, *_COMPRESSIONS)):
-        expanded = expand(grid * (1 - compression), 1.0, compression) / 2
-        curve = np.linalg.lstsq(_powers(grid).T, expanded)[0]
-        rate = flaws.transient_rate or 5e-3
-        board = Board(per_symbol, roll_off, (low + high) / 2, high - low, curve, power, 0, rate)
-        if step := find_step(board.values(sample), cancelling_filters(per_symbol, roll_off)):
-            found.append((step, board))
+    sample = np.concatenate(np.array_split(readings, 4 * stride)[::stride])  # from all over
+    filters = cancelling_filters(per_symbol, roll_off)
+    plain = Board(
+        *(per_symbol, roll_off, (low + high) / 2, high - low, _undoing(0), power),
+        white_variance=0,
+        outlier_rate=flaws.transient_rate or 5e-3,
+    )
+
+    def scaled(board: Board, step: Step, power: float, noisier: float = 1) -> Board:
+        white = noisier * step.white_variance
+        return dataclasses.replace(
+            board, curve=board.curve / step.size, power=power, white_variance=white
+        )
+
+    bent = [
+        dataclasses.replace(plain, curve=_undoing(compression))
+        for compression in dict.fromkeys((flaws.compression, *_COMPRESSIONS))
+    ]
+    found = [(board, step) for board in bent if (step := find_step(board.values(sample), filters))]
     if found:
-        step, board = max(found, key=lambda pair: pair[0].coherence)
-        for louder, noisier in ((2, 1), (2, 1 / 3), (50, 1), (2, 4)):
-            yield dataclasses.replace(
-                board,
-                curve=board.curve / step.size,
-                power=louder * power,
-                white_variance=noisier * step.white_variance,
-            )
+        board, step = max(found, key=lambda pair: pair[1].coherence)
+        yield scaled(board, step, 2 * power)
+        yield scaled(board, step, 2 * power, noisier=1 / 3)
+        yield scaled(board, step, 50 * power)
+    # Noise blurs the coherence, but a well-folded signal still fills its step evenly.
+    values = plain.values(sample)
+    if step := find_step(values, filters, size=2 * (upper - lower) / (high - low)):
+        yield scaled(plain, step, power)
+    if step := find_step(values, filters, size=_STEP_IF_UNFOLDED):
+        yield scaled(plain, step, float(np.var(values)) / step.size**2)
+
+
+def _undoing(compression: float) -> Array:
+    """The curve that takes readings with this compression to a swing of 1."""
+    grid = np.linspace(-1, 1, 65)
+    expanded = expand(grid * (1 - compression), 1.0, compression) / 2
+    return np.linalg.lstsq(_powers(grid).T, expanded)[0].astype(float)
 
 
 def _powers(scaled: Array) -> Array:
     """t, t², ... as rows. Beyond the usual range only the first goes on growing."""
-    powers = np.cumprod(np.tile(np.clip(scaled, -1, 1), (_DEGREE, 1)), axis=0)
+    powers = np.cumprod(np.tile(np.clip(scaled, -1, 1), (_DEGREE, 1)), axis=0, dtype=np.float64)
     powers[0] = scaled
     return powers
 

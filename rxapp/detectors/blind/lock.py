@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.blind.clock import Clock, Track, clock_from_preamble, preamble_match
+from rxapp.detectors.blind.clock import Clock, Track, clock_from_preambles, preamble_match
 from sim.alphabet import Alphabet, nearest_index
-from sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
+from sim.frame import FRAME_SYMBOLS, PAYLOAD_SYMBOLS, PREAMBLE_SYMBOLS
 
 Array = NDArray[np.float64]
 
@@ -20,7 +20,8 @@ _MIN_MATCH = 0.85  # random symbols reach this about once in 10⁹ tries
 _MIN_MATCH_IN_PLACE = 0.6
 _PREAMBLES_TRIED = 3
 _LEAD_SYMBOLS = 64
-_ROUNDS = 12
+_FRAME_REACH = 0.025  # where the next preamble is sought, as a share of a frame
+_EVERY_SYMBOL = range(-(2**62), 2**62)
 _WORST_SYMBOL, _WORST_MEAN = 9.0, 3.2  # squared errors, in noise variances
 
 
@@ -59,6 +60,7 @@ class RunFinder:
         self._tracks = tracks
         self._alphabet = alphabet
         self._preambles = preambles
+        self._frame = np.vstack([preambles, np.full((PAYLOAD_SYMBOLS, len(tracks)), np.nan)])
 
     def continuing(self, lock: Lock) -> Run | None:
         """The run that opens the tracks, if `lock` still holds there."""
@@ -70,7 +72,12 @@ class RunFinder:
             self._shifted(clock, track, np.array(lead))
             for clock, track in zip(lock.clocks, self._tracks, strict=True)
         )
-        return self._grow(Lock(tuple(clocks), lock.frame_start), lead, settled=True)
+        lock = Lock(tuple(clocks), lock.frame_start)
+        run, fitted = self._trusted_run(lock, _EVERY_SYMBOL, lead), 0
+        while run and len(run.soft) > 1.1 * fitted:
+            fitted = len(run.soft)
+            run = self._trusted_run(self._refitted(run, hold=True), _EVERY_SYMBOL, lead)
+        return run
 
     def from_preamble(self, period: float) -> Run | None:
         """The run around the first preamble, which gets the numbers from 0 on."""
@@ -80,12 +87,21 @@ class RunFinder:
         for _ in range(_PREAMBLES_TRIED):
             if match.max(initial=0) < _MIN_MATCH:
                 break
-            near = np.abs(positions - positions[np.argmax(match >= _MIN_MATCH)]) < period
-            peak = positions[np.argmax(match * near)]
-            clocks = tuple(clock_from_preamble(*rail, peak, period) for rail in rails)
-            if run := self._grow(Lock(clocks, 0), range(PREAMBLE_SYMBOLS), settled=False):
-                return run
-            match[near] = 0
+            first = _summit(positions, match, positions[np.argmax(match >= _MIN_MATCH)], period)
+            peak, frame = positions[first], FRAME_SYMBOLS * period
+            # The next preamble, if it is in sight, gives the rate far better than this one alone.
+            second = _summit(positions, match, peak + frame, _FRAME_REACH * frame)
+            frames = 2 if second > first and match[second] >= _MIN_MATCH else 1
+            spacing = (positions[second] - peak) / FRAME_SYMBOLS if frames == 2 else period
+            for count, guess in dict.fromkeys([(frames, spacing), (1, period)]):
+                clocks = tuple(
+                    clock_from_preambles(*rail, self._alphabet, peak, guess, count)
+                    for rail in rails
+                )
+                seed = range((count - 1) * FRAME_SYMBOLS + PREAMBLE_SYMBOLS)
+                if run := self._grow(Lock(clocks, 0), seed):
+                    return run
+            match[np.abs(positions - peak) < period] = 0
         return None
 
     def _span(self, lock: Lock) -> range:
@@ -105,73 +121,84 @@ class RunFinder:
         best = shifts[np.argmin(squares.sum(axis=1))]
         return dataclasses.replace(clock, offset=clock.offset + best)
 
-    def _grow(self, lock: Lock, seed: range, settled: bool) -> Run | None:
-        """Fit the clocks to what they make trustworthy, in turn, outwards from `seed`."""
-        run, fitted = seed, range(0)
-        for _ in range(_ROUNDS):
-            span = self._span(lock)
-            # A young clock is not good for much more than the stretch that it was fitted to.
-            reach = len(span) if settled else len(fitted)
-            view = range(max(run.start - reach, span.start), min(run.stop + reach, span.stop))
-            if len(view) < MIN_RUN_SYMBOLS:
-                return None
-            numbers = np.arange(view.start, view.stop)
-            rails = list(zip(lock.clocks, self._tracks, strict=True))
-            soft = np.column_stack([clock.soft(track, numbers) for clock, track in rails])
-            levels = self._levels(soft)
-            run = _first_run(self._trusted(lock, numbers, soft, levels), view, seed)
-            if len(run) < MIN_RUN_SYMBOLS:
-                return None
-            rows = slice(run.start - view.start, run.stop - view.start)
-            if len(run) < 1.1 * len(fitted) and (view == span or len(run) < len(view) / 2):
-                break
-            clocks = (
-                clock.refitted(track, numbers[rows], soft[rows, rail], levels[rows, rail], settled)
-                for rail, (clock, track) in enumerate(rails)
+    def _grow(self, lock: Lock, seed: range) -> Run | None:
+        """Spread outwards from `seed`. A young clock holds little beyond what it was fitted to."""
+        run, fitted = self._trusted_run(lock, seed, seed), 0
+        while run and len(run.soft) > 1.05 * fitted:
+            fitted = len(run.soft)
+            lock = self._refitted(run, hold=False)
+            run = self._trusted_run(
+                lock, range(run.first - fitted // 3, run.end + fitted // 3), seed
             )
-            lock, fitted = Lock(tuple(clocks), lock.frame_start), run
-            if not all(
-                abs(new.period / old.period - 1) < 0.05
-                for new, (old, _) in zip(lock.clocks, rails, strict=True)
-            ):
-                return None
-        return Run(lock, run.start, soft[rows])
+        return run and self._trusted_run(self._refitted(run, hold=False), _EVERY_SYMBOL, seed)
 
-    def _trusted(
-        self, lock: Lock, numbers: NDArray[np.int64], soft: Array, levels: Array
-    ) -> NDArray[np.bool_]:
-        """Where symbols lie as near the alphabet as the noise allows, and preambles are in place."""
+    def _refitted(self, run: Run, hold: bool) -> Lock:
+        numbers = np.arange(run.first, run.end)
+        rails = zip(run.lock.clocks, self._tracks, self._known(run.lock, numbers).T, strict=True)
+        clocks = (
+            clock.refitted(track, numbers, known, self._alphabet, hold)
+            for clock, track, known in rails
+        )
+        return Lock(tuple(clocks), run.lock.frame_start)
+
+    def _trusted_run(self, lock: Lock, wanted: range, seed: range) -> Run | None:
+        """Among the `wanted` symbols, the first long trusted stretch that overlaps `seed`."""
+        span = self._span(lock)
+        numbers = np.arange(max(wanted.start, span.start), min(wanted.stop, span.stop))
+        if len(numbers) < MIN_RUN_SYMBOLS:
+            return None
+        rails = zip(lock.clocks, self._tracks, strict=True)
+        soft = np.column_stack([clock.soft(track, numbers) for clock, track in rails])
+        trusted = self._near_alphabet(lock, soft) & self._preambles_match(lock, numbers, soft)
+        edges = np.flatnonzero(np.diff(trusted, prepend=False, append=False)).reshape(-1, 2)
+        for start, stop in edges.tolist():
+            run = Run(lock, int(numbers[start]), soft[start:stop])
+            if stop - start >= MIN_RUN_SYMBOLS and run.first < seed.stop and run.end > seed.start:
+                return run
+        return None
+
+    def _near_alphabet(self, lock: Lock, soft: Array) -> NDArray[np.bool_]:
+        """Where the symbols round about lie as near to levels as the noise allows."""
         floor = (np.diff(self._alphabet).min() / 8) ** 2
         variances = np.array([max(clock.variance, floor) for clock in lock.clocks])
-        squares = np.minimum((soft - levels) ** 2 / variances, _WORST_SYMBOL)
-        totals = np.cumsum(np.vstack([0 * variances, squares]), axis=0)
-        means = (totals[MIN_RUN_SYMBOLS:] - totals[:-MIN_RUN_SYMBOLS]) / MIN_RUN_SYMBOLS
-        centred = np.clip(np.arange(len(soft)) - MIN_RUN_SYMBOLS // 2, 0, len(means) - 1)
-        trusted = (means < _WORST_MEAN).all(axis=1)[centred]
+        squares = np.minimum((soft - self._levels(soft)) ** 2 / variances, _WORST_SYMBOL)
+        # A constant lies near a level too, but symbols vary.
+        spread = _local_mean(soft**2) - _local_mean(soft) ** 2
+        varies = spread > np.var(self._alphabet) / 16
+        return ((_local_mean(squares) < _WORST_MEAN) & varies).all(axis=1)
 
-        for opening in range(
-            -((numbers[0] - lock.frame_start) % FRAME_SYMBOLS), len(soft), FRAME_SYMBOLS
-        ):
-            rows = slice(max(opening, 0), max(opening + PREAMBLE_SYMBOLS, 0))
-            seen = soft[rows]
-            sent = self._preambles[rows.start - opening :][: len(seen)]
-            if len(seen) >= PREAMBLE_SYMBOLS // 2 and _match(seen, sent) < _MIN_MATCH_IN_PLACE:
-                trusted[rows] = False
-        return trusted
+    def _preambles_match(
+        self, lock: Lock, numbers: NDArray[np.int64], soft: Array
+    ) -> NDArray[np.bool_]:
+        """False where a preamble is due and something else stands."""
+        known, matches = self._known(lock, numbers), np.ones(len(soft), bool)
+        edges = np.flatnonzero(np.diff(~np.isnan(known[:, 0]), prepend=False, append=False))
+        for start, stop in edges.reshape(-1, 2).tolist():
+            if stop - start >= PREAMBLE_SYMBOLS // 2:
+                match = _correlation(soft[start:stop], known[start:stop])
+                matches[start:stop] = match > _MIN_MATCH_IN_PLACE
+        return matches
+
+    def _known(self, lock: Lock, numbers: NDArray[np.int64]) -> Array:
+        """These symbols' levels where they are in a preamble, and NaN elsewhere."""
+        return self._frame[(numbers - lock.frame_start) % FRAME_SYMBOLS]
 
     def _levels(self, soft: Array) -> Array:
         return np.array(self._alphabet)[nearest_index(soft, self._alphabet)]
 
 
-def _match(seen: Array, sent: Array) -> float:
+def _local_mean(values: Array) -> Array:
+    """The mean of the rows around each row; near an end, of the first or last rows."""
+    totals = np.cumsum(np.vstack([np.zeros(values.shape[1]), values]), axis=0)
+    means = (totals[MIN_RUN_SYMBOLS:] - totals[:-MIN_RUN_SYMBOLS]) / MIN_RUN_SYMBOLS
+    return means.take(np.arange(len(values)) - MIN_RUN_SYMBOLS // 2, axis=0, mode="clip")
+
+
+def _correlation(seen: Array, sent: Array) -> float:
     seen, sent = seen - seen.mean(), sent - sent.mean()
     return float(np.vdot(seen, sent) / (np.linalg.norm(seen) * np.linalg.norm(sent) + 1e-300))
 
 
-def _first_run(trusted: NDArray[np.bool_], view: range, seed: range) -> range:
-    """The first long stretch of trusted symbols that overlaps `seed`."""
-    edges = view.start + np.flatnonzero(np.diff(trusted, prepend=False, append=False))
-    for start, stop in edges.reshape(-1, 2).tolist():
-        if stop - start >= MIN_RUN_SYMBOLS and start < seed.stop and stop > seed.start:
-            return range(start, stop)
-    return range(0)
+def _summit(positions: Array, match: Array, around: float, reach: float) -> int:
+    """The index of the best match within `reach` of a position; 0 if there is none."""
+    return int(np.argmax(match * (np.abs(positions - around) < reach)))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from hw.backend import Block, StreamInfo
+from rxapp.detectors.blind.clock import Track
 from rxapp.detectors.blind.tracker import WINDOW_SYMBOLS, Tracker
+from rxapp.detectors.blind.unfolding import make_predictor, unfold
 from rxapp.detectors.result import Decided
 from rxapp.detectors.settings import DetectorSettings
 from sim.settings import InputError
@@ -38,6 +40,7 @@ class BlindReceiver:
         self._window = np.empty((info.link.rails, int(WINDOW_SYMBOLS * per_symbol))).T
         self._start = self._held = 0
         self._end: int | None = None
+        _compile_kernels(per_symbol, info.link.roll_off)
 
     def feed(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""
@@ -76,3 +79,10 @@ class BlindReceiver:
         self._window[: self._held - done] = self._window[done : self._held]
         self._start, self._held = self._start + done, self._held - done
         return decided
+
+
+def _compile_kernels(per_symbol: float, roll_off: float) -> None:
+    """Call each kernel once, so that a live stream does not have to wait for the compiler."""
+    predictor = make_predictor(per_symbol, roll_off, power=1.0, white=1e-4)
+    silence = unfold(np.zeros(8 * predictor.order), predictor, 0.01, 1.0, known=np.empty(0))
+    Track(0, silence, predictor, roll_off).at(np.zeros(1))

@@ -33,16 +33,22 @@ class Step:
     """In steps². An upper bound: it counts what the filter leaves of the signal too."""
 
 
-def find_step(values: NDArray[np.float64], filters: Iterable[NDArray[np.float64]]) -> Step | None:
+def find_step(
+    values: NDArray[np.float64], filters: Iterable[NDArray[np.float64]], size: float | None = None
+) -> Step | None:
     """The step of `values`, whose swing is about 1, or None if no filter reveals one.
+
+    Given a `size`, it only weighs the evidence for that one.
 
     >>> folded = 7 * np.sin(0.2 * np.arange(500)) % 0.9
     >>> round(find_step(folded, cancelling_filters(8, roll_off=0)).size, 2)
     0.9
     """
-    found = [_most_coherent(values, taps) for taps in filters if 2 * len(taps) < len(values)]
+    found = [_most_coherent(values, taps, size) for taps in filters if 2 * len(taps) < len(values)]
     best = max(found, key=lambda step: step.coherence, default=None)
-    return best if best and best.coherence > 5 / math.sqrt(len(values)) else None
+    if best is None or best.coherence < 5 / math.sqrt(len(values)):  # no more than chance
+        return None
+    return best if best.white_variance * best.size**2 < np.var(values) / 2 else None
 
 
 @functools.lru_cache(maxsize=32)
@@ -70,7 +76,7 @@ def shortest_vector(gram: NDArray[np.float64]) -> NDArray[np.float64]:
     basis = np.eye(len(gram))
     column = 1
     while column < len(gram):
-        r = np.linalg.qr(root @ basis, mode="r")
+        r = np.linalg.qr(root @ basis).R
         for earlier in reversed(range(column)):
             if times := round(r[earlier, column] / r[earlier, earlier]):
                 basis[:, column] -= times * basis[:, earlier]
@@ -84,12 +90,19 @@ def shortest_vector(gram: NDArray[np.float64]) -> NDArray[np.float64]:
     return basis[:, np.argmin(np.sum((root @ basis) ** 2, axis=0))]
 
 
-def _most_coherent(values: NDArray[np.float64], taps: NDArray[np.float64]) -> Step:
+def _most_coherent(
+    values: NDArray[np.float64], taps: NDArray[np.float64], size: float | None
+) -> Step:
     # The coherence at every period at once is the Fourier transform of the output's histogram.
     bins = np.rint(np.convolve(values, taps, "valid") * _BINS_PER_SWING).astype(np.intp) % _BINS
     frequency = np.fft.rfftfreq(_BINS, 1 / _BINS_PER_SWING)
     coherence = np.abs(np.fft.rfft(np.bincount(bins, minlength=_BINS))) / len(bins)
-    coherence[(frequency < _STEPS_PER_SWING[0]) | (frequency > _STEPS_PER_SWING[1])] = 0
-    peak = int(np.argmax(coherence))
+    if size:
+        peak = int(np.argmin(np.abs(frequency - 1 / size)))
+    else:
+        # The coherence also rises towards long periods, whatever the step: only a summit counts.
+        summit = (coherence > np.roll(coherence, 1)) & (coherence >= np.roll(coherence, -1))
+        coherence *= summit & (frequency > _STEPS_PER_SWING[0]) & (frequency < _STEPS_PER_SWING[1])
+        peak = int(np.argmax(coherence)) or 1
     variance = -math.log(np.clip(coherence[peak], 1e-9, 1)) / (2 * math.pi**2)  # if Gaussian
     return Step(float(1 / frequency[peak]), float(coherence[peak]), variance / float(taps @ taps))

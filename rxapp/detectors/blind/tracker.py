@@ -20,7 +20,9 @@ WINDOW_SYMBOLS = 4 * FRAME_SYMBOLS
 
 _MARGIN_SYMBOLS = 16
 _SKIP_SYMBOLS = (2, 64)
-_RELEARN_SYMBOLS = FRAME_SYMBOLS // 2
+_RELEARN_SYMBOLS = 32
+_SILENT_SYMBOLS = FRAME_SYMBOLS
+_EFFORT_WHEN_LOST = 1 / 16
 _PATIENCE_SYMBOLS = (2**14, 2**18)
 _PATIENCE_SECONDS = 3
 
@@ -37,7 +39,7 @@ class Tracker:
         self._boards: list[Board] = []
         self._lock: Lock | None = None
         self._known = [COLD] * self._link.rails  # the wraps that the next window starts with
-        self._origin: int | None = None  # symbol 0 is the first one from here
+        self._fresh_start: tuple[int, int] | None = None  # a position, and the next number there
         self._next = 0
         self._realign = False
         self._lost_samples = 0  # since the last run
@@ -49,12 +51,12 @@ class Tracker:
 
         Returns how many readings are done with, at least one, and the decisions.
         """
-        self._origin = start if self._origin is None else self._origin
         if self._lost_samples >= self._relearn_at and not self._learn_boards(readings):
             return self._give_up(start, len(readings) // (1 if closed else 2))
         known, self._known = self._known, [COLD] * self._link.rails
         rails = zip(self._boards, readings.T, known, strict=True)
-        unfolded = [board.unfold(rail, self._effort, wraps) for board, rail, wraps in rails]
+        effort = self._effort * (_EFFORT_WHEN_LOST if self._silent else 1)
+        unfolded = [board.unfold(rail, effort, wraps) for board, rail, wraps in rails]
         length = min(map(len, unfolded))
         if run := self._find_run(start, [rail[:length] for rail in unfolded]):
             return self._take(
@@ -67,16 +69,23 @@ class Tracker:
         return self._give_up(start, min(max(length, skip), len(readings)))
 
     def resume(self, start: int, unknown_length: bool) -> None:
-        """Readings were lost; the next ones are from `start`."""
+        """The next readings are from `start`: the stream's first, or those after a gap."""
         self._known = [COLD] * self._link.rails
         if self._lock:
             self._next = max(self._next, self._lock.clocks[0].first_from(start - 0.5))
             self._realign |= unknown_length
+            self._fresh_start = (start, self._next) if unknown_length else self._fresh_start
+        else:
+            self._fresh_start = self._fresh_start or (start, 0)
 
     def finish(self) -> None:
         """The stream has ended: complain if it never held the test signal."""
         if self._lock is None:
             raise InputError(self._complaint())
+
+    @property
+    def _silent(self) -> bool:
+        return self._lost_samples > _SILENT_SYMBOLS * self._per_symbol
 
     def _learn_boards(self, readings: Array) -> bool:
         """Start afresh, as the scope's range or the board may have changed."""
@@ -106,27 +115,34 @@ class Tracker:
             for rail, board in zip(unfolded, self._boards, strict=True)
         ]
         finder = RunFinder(tracks, self._link.alphabet, self._preambles)
-        if self._lock and (run := finder.continuing(self._lock)):
-            return run
-        run = finder.from_preamble(self._lock.clocks[0].period if self._lock else self._per_symbol)
-        return run and self._numbered(run, start)
+        held = finder.continuing(self._lock) if self._lock and not self._fresh_start else None
+        if held and len(held.soft) > FRAME_SYMBOLS:
+            return held
+        # No preamble vouches for a shorter run, which may be inverted, or off by whole symbols.
+        found = finder.from_preamble(
+            self._lock.clocks[0].period if self._lock else self._per_symbol
+        )
+        found = found and self._numbered(found)
+        return found if found and not (held and held.end < found.first + MIN_RUN_SYMBOLS) else held
 
-    def _numbered(self, run: Run, start: int) -> Run:
+    def _numbered(self, run: Run) -> Run:
         """A run from a preamble, numbered by the time that has gone by."""
         clock = run.lock.clocks[0]
-        if self._lock is None:
-            origin = self._origin if self._info.finite and self._origin is not None else start
-            by = -clock.first_from(origin - 0.5)
+        if self._fresh_start:
+            position, number = self._fresh_start
+            by = number - clock.first_from(position - 0.5)
         else:
+            assert self._lock
             by = self._lock.clocks[0].first_from(float(clock.position(0)) - clock.period / 2)
-            self._realign |= (by - self._lock.frame_start) % FRAME_SYMBOLS != 0
         return Run(run.lock.renumbered(by), run.first + by, run.soft)
 
     def _take(
         self, run: Run, start: int, readings: Array, unfolded: list[Array], last: bool
     ) -> tuple[int, list[Decided]]:
         """Hand on a run. `readings` are those that unfolded; `last` if their track ends there."""
-        self._lock, clock = run.lock, run.lock.clocks[0]
+        if self._lock and (run.lock.frame_start - self._lock.frame_start) % FRAME_SYMBOLS:
+            self._realign = True
+        self._lock, self._fresh_start, clock = run.lock, None, run.lock.clocks[0]
         first, after = clock.position(np.array([run.first, run.end])) - start
         goes_on = not last and after > len(readings) - 1 and len(run.soft) > 3 * _MARGIN_SYMBOLS
         rows = slice(max(int(first), 0), min(int(after), len(readings)))
@@ -148,7 +164,7 @@ class Tracker:
         decided = self._erase_until(run.first, {})
         if end > self._next:
             soft = run.soft[self._next - run.first : end - run.first]
-            status = self._findings.add(self._boards, run.lock, soft) | {"state": "", "warning": ""}
+            status = self._findings.add(self._boards, run.lock, len(soft))
             decided.append(self._decided(soft, False, status))
         return done, decided
 
@@ -157,13 +173,14 @@ class Tracker:
         count = max(count, 1)
         self._lost_samples += count
         if self._lock:
-            status = {"state": "no signal"} if self._lost_samples > self._relearn_at / 2 else {}
+            status = {"state": "no signal"} if self._silent else {}
             until = self._lock.clocks[0].first_from(start + count - 0.5)
             return count, self._erase_until(until, status)
         if self._lost_samples / self._per_symbol > self._patience_symbols():
             raise InputError(self._complaint())
         if self._info.finite or self._boards:
             return count, []
+        self._fresh_start = (start + count, 0)  # a live stream's symbols count from the first lock
         status = {"state": "no signal", "warning": self._complaint().replace("\n", " ")}
         return count, [self._decided(np.zeros((0, self._link.rails)), True, status)]
 

@@ -7,18 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.blind import kernels
+from rxapp.detectors.blind.kernels import Model, empty_paths, follow, search
+from rxapp.detectors.kernel import TAP_GROUP
 from sim.pulse import raised_cosine
 
 Array = NDArray[np.float64]
 
 _MEMORY_SYMBOLS = 6
-_ORDERS = (24, 96)
+_MAX_ORDER = 96
 _BAND_GUARD = 1.02  # the symbol rate is known only roughly
 _SHIFT_POWER = 25  # a track is off by some whole steps, which the predictor must not mind
 _WIDTHS = (32, 256)
 _COLD_WIDTHS = (256, 1024)
-_LONGEST_SEARCH = 2048
+_MAX_WIDTH = 4096
+_LONGEST_SEARCH = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,22 +74,23 @@ def unfold(
     # An error is suspect if it is too large for noise, or if the next wrap is nearly as likely.
     limit = min(4.2 * math.sqrt(predictor.variance), 0.5 - 12 * predictor.variance)
     calm = 8 + round(predictor.per_symbol)
+    model = Model(predictor.weights, predictor.variances, -math.log(outlier_rate), limit, calm)
+    memory = functools.cache(lambda width: empty_paths(predictor.order, width, _LONGEST_SEARCH))
     end = len(known)
     while end < len(values):
-        cold = end < predictor.order
-        if not cold:
-            end = kernels.follow(values, unfolded, end, predictor.weights[-1], limit)
-            if end == len(values):
-                break
-        start, earliest = (0, predictor.order + 2 * calm) if cold else (end, end + calm)
-        for width in _COLD_WIDTHS if cold else _WIDTHS:
+        if end >= predictor.order:
+            end = follow(values, unfolded, end, predictor.weights[-1], limit)
+            start, earliest, latest, widths = end, end + calm, len(values), _WIDTHS
+        else:
+            earliest = predictor.order + 2 * calm
+            start, latest, widths = 0, min(earliest + calm, len(values)), _COLD_WIDTHS
+        if end == len(values):
+            break
+        for width in widths:
             start = max(start - calm, 0)
-            latest = min(earliest + (calm if cold else _LONGEST_SEARCH), len(values))
-            end, lost = kernels.search(
-                *(values, unfolded, start, earliest, latest),
-                *(predictor.weights, predictor.variances, -math.log(outlier_rate), limit, calm),
-                min(max(4, round(width * math.sqrt(effort))), 4096),
-            )
+            paths = memory(min(max(round(width * math.sqrt(effort)), 4), _MAX_WIDTH))
+            stop = min(latest, start + _LONGEST_SEARCH)
+            end, lost = search(values, unfolded, start, earliest, stop, model, paths)
             if not lost:
                 break
         else:
@@ -103,7 +106,7 @@ def outliers_of(values: Array, unfolded: Array) -> NDArray[np.bool_]:
 
 @functools.lru_cache(maxsize=64)
 def _predictors(per_symbol: float, roll_off: float, noise_ratio: float) -> tuple[Array, Array]:
-    order = int(np.clip(_MEMORY_SYMBOLS * per_symbol, *_ORDERS))
+    order = min(math.ceil(_MEMORY_SYMBOLS * per_symbol / TAP_GROUP) * TAP_GROUP, _MAX_ORDER)
     lags = np.arange(order + 1)
     signal = raised_cosine((lags[:, None] - lags) * _BAND_GUARD / per_symbol, roll_off)
     root = np.linalg.cholesky(signal + _SHIFT_POWER + noise_ratio * np.eye(order + 1))
