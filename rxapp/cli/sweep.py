@@ -43,7 +43,8 @@ def _lists(panel: str, of_flaws: bool) -> type:
 
 
 if TYPE_CHECKING:
-    LinkAxes = FlawAxes = Any
+    LinkAxes = Any
+    FlawAxes = Any
 else:
     LinkAxes = _lists("Axes: each takes a list, as 3,5, or a range, as 10:20:2", of_flaws=False)
     FlawAxes = _lists("Converter flaws, which are axes too", of_flaws=True)

@@ -26,4 +26,7 @@ def unfold_by_differences(folded: Samples, model: SignalModel, order: int | None
 
 @functools.lru_cache(maxsize=64)
 def _best_order(model: SignalModel) -> int:
-    return min(range(1, _MAX_ORDER + 1), key=lambda n: model.output_variance(np.poly(np.ones(n))))
+    return min(
+        range(1, _MAX_ORDER + 1),
+        key=lambda n: model.output_variance(np.poly([1] * n).astype(float)),
+    )

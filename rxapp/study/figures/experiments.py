@@ -8,9 +8,11 @@ from rxapp.detectors.settings import BASELINES
 from rxapp.study.sweep.grid import Point, make_grid
 from rxapp.study.sweep.settings import Sampling
 
-PADDING = 8
+Axes = dict[str, list[Any]]
 
-_SHORT = {"burst": [4], "padding": [0, PADDING], "oversampling": [2, 5, 10, 15, 20, 25, 30]}
+_PADDING = 8
+
+_SHORT: Axes = {"burst": [4], "padding": [0, _PADDING], "oversampling": [2, 5, 10, 15, 20, 25, 30]}
 _LONG = {"burst": [64], "oversampling": [1, 5, 10, 15, 20, 25]}
 _MAP = {"bits": [1, 2, 3, 4, 5], "oversampling": [2, 3, 4, 6, 8, 12]}
 _ORACLES = ["conventional-paper", "conventional-unclipped"]
@@ -18,7 +20,7 @@ _MAP_SYMBOLS_A_TRIAL = 1000
 _MAP_PAPER_SYMBOLS_A_TRIAL = 8  # it errs on a tenth of the symbols or more, and is slow
 
 
-def _bursts(axes: dict[str, list[Any]], trials: int, seed: int) -> list[Point]:
+def _bursts(axes: Axes, trials: int, seed: int) -> list[Point]:
     return make_grid(axes, Sampling(trials * axes["burst"][0], max_errors=0, seed=seed))
 
 
@@ -29,15 +31,15 @@ def _quantisation(trials: int, seed: int) -> list[Point]:
     )
 
 
-def _with_noise(link: dict[str, list[Any]], trials: int, seed: int) -> list[Point]:
-    modulo = {"bits": [3], "detector": ["block", "exhaustive", *BASELINES]}
-    grids = (modulo, {"bits": [6], "detector": _ORACLES})
+def _with_noise(link: Axes, trials: int, seed: int) -> list[Point]:
+    modulo: Axes = {"bits": [3], "detector": ["block", "exhaustive", *BASELINES]}
+    grids: tuple[Axes, Axes] = (modulo, {"bits": [6], "detector": _ORACLES})
     return [point for grid in grids for point in _bursts(_SHORT | link | grid, trials, seed)]
 
 
 def _long_burst(trials: int, seed: int) -> list[Point]:
-    modulo = {"bits": [5], "detector": ["block", "paper", *BASELINES]}
-    grids = (modulo, {"bits": [8], "detector": _ORACLES})
+    modulo: Axes = {"bits": [5], "detector": ["block", "paper", *BASELINES]}
+    grids: tuple[Axes, Axes] = (modulo, {"bits": [8], "detector": _ORACLES})
     return [point for grid in grids for point in _bursts(_LONG | grid, trials, seed)]
 
 

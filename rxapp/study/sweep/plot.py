@@ -42,7 +42,12 @@ _TITLES = {
     "sigma": "Noise σ",
     "lambda": "Fold threshold λ",
 }
-_BOUND = {"color": "#2a9d5c", "linestyle": "--", "linewidth": 1.2, "label": "bound on a stream"}
+_BOUND: dict[str, Any] = {
+    "color": "#2a9d5c",
+    "linestyle": "--",
+    "linewidth": 1.2,
+    "label": "bound on a stream",
+}
 _MOST_PANELS = 24
 _MOST_TICKS = 12
 

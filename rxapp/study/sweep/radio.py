@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from hw.backend import Backend, DeviceError, SourceSettings
 from hw.pluto.settings import PlutoSettings
@@ -71,7 +72,10 @@ class Radio:
 
     def _backend(self, point: Point) -> Backend:
         link = point.link
-        stated = {"sigma": repr(link.sigma), "alphabet": ",".join(map(repr, link.alphabet))}
+        stated: dict[str, Any] = {
+            "sigma": repr(link.sigma),
+            "alphabet": ",".join(map(repr, link.alphabet)),
+        }
         source = SourceSettings(point.sampling.seed, self._source.sample_rate_hz, self._source.uri)
         options = LinkOptions(**vars(link) | stated)
         return make_backend(BackendSettings("pluto", source, link=options, pluto=self._pluto))

@@ -125,7 +125,7 @@ def _receive(
         options = nearest_index(shifted, link.alphabet) != sent
         fewest = options.sum(axis=2, keepdims=True).argmin(axis=0, keepdims=True)
         wrong = np.take_along_axis(options, fewest, axis=0)[0]
-    return (wrong | erased).any(axis=2), erased.any(axis=2)
+    return (wrong | erased).any(axis=2), np.logical_or.reduce(erased, axis=2)
 
 
 def _modulo(point: Point, records: NDArray[np.unsignedinteger]) -> list[Detection]:
@@ -147,12 +147,14 @@ def _conventional(point: Point, records: Signal) -> list[Detection]:
     link, placement = point.link, _layout(point)[0]
     if point.detector == "ideal":
         return [decide(samples[placement.peaks], link) for samples in records]
+    peak = np.abs(link.alphabet).max()
     if point.detector == "conventional":
         input_range = best_input_range(link)
     elif point.detector == "conventional-paper":
-        input_range = math.ceil(np.abs(link.alphabet).max())
+        input_range = math.ceil(peak)
     else:
-        input_range = np.abs(records).max()
+        # Rounded up, so that most batches share a range, and with it their filter.
+        input_range = math.ceil(8 * np.abs(records).max() / peak) * peak / 8
     white_variance = (2 * input_range / 2**link.bits) ** 2 / 12
     found = []
     for values in quantise(records, link.bits, input_range):
