@@ -55,7 +55,7 @@ def resolve_uri(given: str | None, default: str = "usb:") -> str:
     'ip:192.168.2.1'
     """
     uri = given if given is not None else os.environ.get("RXAPP_URI") or default
-    if not _URI.fullmatch(uri):
+    if not (uri.isascii() and _URI.fullmatch(uri)):
         raise InputError(
             f"--uri (or RXAPP_URI) must be usb:, usb:BUS.DEVICE.INTERFACE, ip:HOST, ip:HOST:PORT, "
             f"serial:PORT, local: or {VIRTUAL}; not {uri!r}."

@@ -16,6 +16,7 @@ from hw.pluto.transmit import cyclic_buffer
 from hw.pluto.virtual import reachable
 from sim.link_options import LinkOptions
 
+_IDLE_SECONDS = 0.04
 _TRIAL_FRAMES = 300
 _TRIAL_SECONDS = 3.0
 _LONGEST_TICK_SECONDS = 0.5
@@ -52,9 +53,11 @@ class PlutoBackend:
             raise
 
     def read(self) -> Block:
-        if (block := self._chain.pop()) is None:
+        deadline = time.monotonic() + _IDLE_SECONDS
+        while (block := self._chain.pop()) is None:
+            if time.monotonic() > deadline:
+                return self._chain.idle_block()
             self._feed()
-            block = self._chain.pop() or self._chain.idle_block()
         return block
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hw.backend import MAX_BLOCK_SAMPLES, Block, StreamInfo
 from hw.pluto.air import AirFormat
-from hw.pluto.frontend.stream import LOCKED, NO_LOCK, SEARCHING, Baseband, FrontEnd
+from hw.pluto.frontend.stream import LOCKED, NO_LOCK, NO_SIGNAL, SEARCHING, Baseband, FrontEnd
 from hw.pluto.level import Level
 from sim.channel import Noise
 from sim.converter import Converter, code_dtype
@@ -73,6 +73,7 @@ class Chain:
         self._status: dict[str, float | str] = {}
         self._radio_end = 0
         self._clipped_at = -math.inf
+        self._is_loud = False
         self._added_sigma: float | None = None
         self._variance_sum = 0.0
         self.pieces = 0
@@ -92,10 +93,10 @@ class Chain:
                 "no stretch between overflows is long enough to lock. Lower --sample-rate, or "
                 "raise --buffer-size or --buffer-count."
             )
-        state = f"{self._front_end.state}, at {self._status['level_dbfs']} dBFS."
+        state = f"{self._state}, at {self._status['level_dbfs']} dBFS."
         if self._clips:
             return f"{state} The ADC clips: lower --rx-gain or --tx-gain, or add attenuation."
-        if self._front_end.state == NO_LOCK:
+        if self._state == NO_LOCK:
             return (
                 f"{state} It is too noisy, or is not the test signal at this --frequency, "
                 "--sample-rate, --pulse, --alphabet and --iq."
@@ -112,9 +113,7 @@ class Chain:
         self._status |= radio.status
         self._announce(overflows)
         if len(radio.samples):
-            level = Level.of(radio.samples)
-            self._status["level_dbfs"] = round(level.dbfs, 1)
-            self._clipped_at = radio.end if level.clips else self._clipped_at
+            self._meter(radio)
             for piece in self._front_end.push(radio.samples):
                 if piece is None:
                     self._announce(1)
@@ -133,6 +132,18 @@ class Chain:
     def _clips(self) -> bool:
         since_s = (self._radio_end - self._clipped_at) / self._settings.sample_rate_hz
         return since_s < _CLIP_WARNING_SECONDS
+
+    @property
+    def _state(self) -> str:
+        state = self._front_end.state
+        return NO_LOCK if state == NO_SIGNAL and self._is_loud else state
+
+    def _meter(self, radio: Block) -> None:
+        level = Level.of(radio.samples)
+        self._status["level_dbfs"] = round(level.dbfs, 1)
+        self._is_loud = level.exceeds_own_noise(float(radio.status.get("rx_gain_db", math.inf)))
+        if level.clips:
+            self._clipped_at = radio.end
 
     def _announce(self, overflows: int) -> None:
         if overflows:
@@ -179,5 +190,5 @@ class Chain:
             warning = "The radio's ADC clips: lower --rx-gain or --tx-gain, or add attenuation."
         elif self._added_sigma == 0 and self._settings.adds_noise:
             warning = "The radio link is already noisier than the σ asked for, so none is added."
-        state = self._status.get("state") or self._front_end.state
+        state = self._status.get("state") or self._state
         return self._status | {"state": state, "warning": warning}

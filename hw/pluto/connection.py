@@ -82,11 +82,12 @@ class Connection:
                 f"({error}). Try Analog Devices' own firmware."
             ) from None
 
-    def read(self, place: Place, name: str) -> str | None:
-        """An optional attribute's text; None, and noted as missing, if it cannot be read."""
+    def numbers(self, place: Place, name: str) -> list[float]:
+        """The numbers in an optional attribute. One that cannot be read is noted as missing."""
         with self._optional(name):
-            return str(self._attribute(place, name).value)
-        return None
+            text = self._attribute(place, name).value
+            return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
+        return []
 
     def write(self, place: Place, name: str, value: object) -> None:
         """Set an optional attribute, or note it as missing."""
@@ -95,19 +96,19 @@ class Connection:
 
     def limits(self, place: Place, name: str) -> tuple[float, float] | None:
         """The lowest and highest value that the device reports for an attribute."""
-        numbers = re.findall(r"-?\d+\.?\d*", self.read(place, f"{name}_available") or "")
-        return (float(numbers[0]), float(numbers[2])) if len(numbers) == 3 else None
+        numbers = self.numbers(place, f"{name}_available")
+        return (numbers[0], numbers[2]) if len(numbers) == 3 else None
 
-    def start_receiving(self, samples: int, count: int) -> None:
-        """Create the buffer afresh, so that nothing captured earlier is queued."""
-        self.stop_receiving()
+    def create_buffer(self, samples: int, count: int) -> None:
+        """Create the receive buffer afresh, so that nothing captured earlier is queued."""
+        self.destroy_buffer()
         core = self._devices[RX_CORE]
+        with self._optional("a settable buffer count"):
+            core.set_kernel_buffers_count(count)
         with self.asking(f"{count} receive buffers of {samples} samples"):
             for channel in core.channels:
                 channel.enabled = channel.scan_element and channel.id in ("voltage0", "voltage1")
-            core.set_kernel_buffers_count(count)
             self._buffer = libiio.load().Buffer(core, samples)
-        self.overflowed()  # start-up raises the flag
 
     def receive(self) -> NDArray[np.int16]:
         """The next buffer, shaped (count, 2). After a short read it has fewer samples."""
@@ -128,13 +129,13 @@ class Connection:
             self._has_overflow_flag = False
         return False
 
-    def stop_receiving(self) -> None:
+    def destroy_buffer(self) -> None:
         """Destroy the receive buffer, if there is one."""
         self._buffer = None
 
     def close(self) -> None:
         """Destroy both buffers. libiio crashes if one outlives its context."""
-        self.stop_receiving()
+        self.destroy_buffer()
         self.sdr.tx_destroy_buffer()
 
     def _attribute(self, place: Place, name: str) -> Any:

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from hw.pluto.air import FULL_SCALE
 
-TARGET_DBFS = -15.0
-_LOWEST_DBFS = -24.0
+_TARGET_DBFS = -13.0
+_LOWEST_DBFS = -20.0
 _MOST_CLIPPED_SHARE = 1e-4
 _CLIPPED_STEP_DB = -6.0
 _METERED_SAMPLES = 4096
+_LOUDEST_ADC_NOISE_DBFS = -40.0
+_LOUDEST_INPUT_NOISE_DBFS = -60.0  # at a gain of 0 dB
 
 
 class Level(NamedTuple):
@@ -35,13 +37,17 @@ class Level(NamedTuple):
         """Whether enough samples are clipped to matter."""
         return self.clipped_share > _MOST_CLIPPED_SHARE
 
+    def exceeds_own_noise(self, gain_db: float) -> bool:
+        """Whether this is far more than a receiver makes by itself at that gain."""
+        return self.dbfs > max(_LOUDEST_ADC_NOISE_DBFS, _LOUDEST_INPUT_NOISE_DBFS + gain_db)
+
     @property
     def gain_change_db(self) -> float:
         """What would bring the level to the target; 0 while it is near enough.
 
         >>> Level(-40.0, 0.0).gain_change_db, Level(-18.0, 0.0).gain_change_db
-        (25.0, 0.0)
+        (27.0, 0.0)
         """
         if self.clips:
-            return min(TARGET_DBFS - self.dbfs, _CLIPPED_STEP_DB)
-        return TARGET_DBFS - self.dbfs if self.dbfs < _LOWEST_DBFS else 0.0
+            return min(_TARGET_DBFS - self.dbfs, _CLIPPED_STEP_DB)
+        return _TARGET_DBFS - self.dbfs if self.dbfs < _LOWEST_DBFS else 0.0

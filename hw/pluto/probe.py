@@ -67,7 +67,6 @@ def _identity(connection: Connection) -> Findings:
 def _sustained_rate(radio: Radio, seconds: float) -> Findings:
     connection = radio.connection
     radio.start_receiving()
-    connection.receive()
     samples = overflows = 0
     started = time.monotonic()
     while (elapsed_s := time.monotonic() - started) < seconds:

@@ -43,7 +43,7 @@ class Radio:
         self._settings = settings
         self._rx_gains_db = _RX_GAINS_IN_EVERY_BAND_DB
         self._changed = owes_mute
-        self._quadrature_tracking: str | None = None
+        self._tracked_quadrature = False
 
     def configure(self, waveform: NDArray[np.complex128] | None) -> None:
         """Tune, set the gains and start sending `waveform`, if there is one."""
@@ -67,21 +67,23 @@ class Radio:
             "On this radio, --sample-rate", self.sample_rate_hz, _LOWEST_RATE_HZ, highest_hz
         )
         # A radio that another program is using refuses this, before any setting is disturbed.
-        self.start_receiving()
-        self.connection.stop_receiving()
+        self.connection.create_buffer(self.buffer_size, self._settings.buffer_count)
+        self.connection.destroy_buffer()
         wanted_hz = round(self.sample_rate_hz)
         self.sample_rate_hz = self._set("--sample-rate", "sample_rate", wanted_hz, _ROUNDING_HZ)
         # Another program may have left the FPGA's decimator or interpolator on.
         for core in (Place(RX_CORE, "voltage0"), Place(TX_CORE, "voltage0", output=True)):
-            rate = self.connection.read(core, "sampling_frequency")
-            if rate is not None and float(rate) < self.sample_rate_hz / 2:
+            rates_hz = self.connection.numbers(core, "sampling_frequency")
+            if rates_hz and rates_hz[0] < self.sample_rate_hz / 2:
                 self.connection.write(core, "sampling_frequency", round(self.sample_rate_hz))
         if self.sample_rate_hz > _USB_RATE_HZ:
             self.notes.append("Above 4 MS/s a real Pluto's USB link may overflow.")
 
     def start_receiving(self) -> None:
         """Start capturing afresh."""
-        self.connection.start_receiving(self.buffer_size, self._settings.buffer_count)
+        self.connection.create_buffer(self.buffer_size, self._settings.buffer_count)
+        self.connection.receive()  # a new gain or frequency is still settling in the first
+        self.connection.overflowed()  # start-up raises the flag
 
     def change_rx_gain(self, change_db: float) -> bool:
         """Move the gain as far as its range allows, unless it is fixed; return whether it moved."""
@@ -135,7 +137,7 @@ class Radio:
         else:
             connection.write(Place(PHY), "loopback", 0)
         # The image falls outside the band anyway, and tracking it could step the gain.
-        self._quadrature_tracking = connection.read(RX, "quadrature_tracking_en")
+        self._tracked_quadrature = any(connection.numbers(RX, "quadrature_tracking_en"))
         connection.write(RX, "quadrature_tracking_en", 0)
         # pyadi skips a gain unless the mode is manual, and the gain's range depends on the band.
         self._require("--rx-gain", "gain_control_mode_chan0", "manual")
@@ -174,5 +176,5 @@ class Radio:
         if not self._settings.no_tx:
             self._mute()
         self.connection.write(Place(PHY), "loopback", 0)
-        if self._quadrature_tracking is not None:
-            self.connection.write(RX, "quadrature_tracking_en", self._quadrature_tracking)
+        if self._tracked_quadrature:
+            self.connection.write(RX, "quadrature_tracking_en", 1)

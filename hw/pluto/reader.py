@@ -76,7 +76,7 @@ class RadioReader:
             self._thread.join()
             self._thread = None
         if self._connected:
-            self.radio.connection.stop_receiving()
+            self.radio.connection.destroy_buffer()
 
     def close(self) -> None:
         """Mute the transmitter and release the radio."""
@@ -144,7 +144,6 @@ class RadioReader:
         """Deliver buffers until one overflows or needs another gain."""
         radio, connection = self.radio, self.radio.connection
         radio.start_receiving()
-        connection.receive()  # a new gain or frequency is still settling in the first
         self._index = self._clock()
         self._epoch = self._index, time.monotonic()
         while not self._stopping.is_set():

@@ -4,16 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, FULL_SCALE, AirFormat
+from hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, AirFormat
 from sim.frame import FRAME_SYMBOLS
 
-MAX_CARRIER_OFFSET = 0.12
-"""In cycles a sample."""
-MAX_CLOCK_ERROR = 300e-6
-
+_MAX_CARRIER_OFFSET = 0.12  # cycles a sample
+_MAX_CLOCK_ERROR = 300e-6
 _PILOT_OVER_BAND = 30  # a true pilot's bin stands 1000 times above the band's
 _SIGNAL_OVER_FLOOR = 2
-_LOUD_POWER = (FULL_SCALE / 4) ** 2
 _TIMING_STEPS_PER_SYMBOL = 64
 
 
@@ -25,21 +22,21 @@ def power_spectrum(samples: NDArray[np.complex64]) -> NDArray[np.float32]:
 
 
 def holds_signal(power: NDArray[np.float32]) -> bool:
-    """Whether a spectrum shows more than DC and a receiver's own noise, which is weak and flat."""
+    """Whether a spectrum shows more than DC and a receiver's own noise, which is flat."""
     bands = np.array([part.mean() for part in np.array_split(power[8:-8], 32)])
     passband = np.concatenate([bands[:13], bands[-13:]])
     floor = max(np.quantile(passband, 0.25), 1 / 6)  # no lower than that of rounding
-    return bool(passband.mean() > min(_SIGNAL_OVER_FLOOR * floor, _LOUD_POWER))
+    return bool(passband.mean() > _SIGNAL_OVER_FLOOR * floor)
 
 
 def find_pilots(power: NDArray[np.float32], air: AirFormat) -> NDArray[np.float64] | None:
     """The pilots' frequencies in cycles a sample, if two tones stand the right distance apart."""
     size = len(power)
     nominal = (CENTRE_CYCLES_PER_SAMPLE + air.pilots / air.samples_per_symbol) * size
-    reach = int(MAX_CARRIER_OFFSET * size)
+    reach = int(_MAX_CARRIER_OFFSET * size)
     lowers = round(nominal[0]) + np.arange(-reach, reach + 1)
     distance = round(nominal[1] - nominal[0])
-    slack = int(distance * MAX_CLOCK_ERROR) + 1
+    slack = int(distance * _MAX_CLOCK_ERROR) + 1
     distances = distance + np.arange(-slack, slack + 1)
     scores = power[lowers] * power[lowers + distances[:, None]].max(axis=0)
     lower = lowers[scores.argmax()]

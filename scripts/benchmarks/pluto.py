@@ -1,0 +1,85 @@
+"""The whole Pluto path, through libiio and pyadi-iio, with the virtual Pluto on the same cores."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from hw.backend import RecordSettings, SourceSettings
+from hw.pluto.backend import PlutoBackend
+from hw.pluto.settings import PlutoSettings
+from hw.pluto.virtual.device import VirtualPluto
+from hw.pluto.virtual.settings import ChannelSettings
+from scripts.benchmarks.row import Row
+from sim.link_options import LinkOptions
+
+
+def run_command(uri: str, *flags: object) -> list[str]:
+    """The command line of a run on the radio at `uri`, with JSON output."""
+    run = [sys.executable, "-m", "rxapp", "run", "--backend", "pluto", "--json", "--uri", uri]
+    return [*run, *map(str, flags)]
+
+
+def rows(quick: bool) -> Iterator[Row]:
+    """Sustained rates, latency, lock time, and SER with offsets."""
+    seconds = 3 if quick else 60
+    for rate_hz in 2e6, 5e6:
+        summary = _summary("virtual", "--sample-rate", rate_hz, "--duration", seconds)
+        yield Row(
+            f"Virtual Pluto at {rate_hz / 1e6:g} MS/s for {seconds} s",
+            f"{summary['samples_per_second'] / 1e6:.2f} MS/s, {summary['overflows']} overflows",
+            "no overflow",
+            summary["overflows"] == summary["dropped_samples"] == 0
+            and summary["samples_per_second"] > 0.98 * rate_hz,
+            summary["ser"],
+        )
+        if rate_hz == 2e6:
+            p99_ms = summary["latency_p99_ms"]
+            what = "Sample to monitor at 2 MS/s, 99th percentile"
+            yield Row(what, f"{p99_ms:.0f} ms", "under 100 ms", p99_ms < 100, summary["ser"])
+    yield _lock_row()
+    for flags in [], ["--iq"]:
+        yield _accuracy_row(flags, quick)
+
+
+def _summary(uri: str, *flags: object) -> dict[str, Any]:
+    done = subprocess.run(run_command(uri, *flags), stdout=subprocess.PIPE, text=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _lock_row() -> Row:
+    with VirtualPluto(ChannelSettings(carrier_ppm=50, clock_ppm=50)) as pluto:
+        source = SourceSettings(uri=pluto.uri)
+        backend = PlutoBackend(LinkOptions(), source, PlutoSettings(), RecordSettings())
+        times_s = [_seconds_to_lock(backend) for _ in range(4)]
+    worst_s = max(times_s[1:])  # the first includes importing pyadi-iio
+    what = "Virtual Pluto: from connecting to the first codes, worst of 3"
+    return Row(what, f"{worst_s:.2f} s", "under 1 s", worst_s < 1)
+
+
+def _seconds_to_lock(backend: PlutoBackend) -> float:
+    started = time.monotonic()
+    with contextlib.closing(backend):
+        backend.open()
+        while not len(backend.read().samples):
+            pass
+        return time.monotonic() - started
+
+
+def _accuracy_row(flags: list[str], quick: bool) -> Row:
+    corners = [(50, -50)] if quick else [(50, 50), (50, -50), (-50, 50), (-50, -50)]
+    summaries = []
+    for seed, (carrier_ppm, clock_ppm) in enumerate(corners):
+        channel = ChannelSettings(
+            carrier_ppm=carrier_ppm, clock_ppm=clock_ppm, delay_samples=1000.3 * seed, seed=seed
+        )
+        with VirtualPluto(channel) as pluto:
+            symbols = 500_000 if quick else 2_000_000
+            summaries.append(_summary(pluto.uri, "--symbols", symbols, "--seed", seed, *flags))
+    worst = max(summaries, key=lambda summary: summary["ser"])
+    ratio = worst["ser"] / worst["ser_bound"]
+    what = f"Virtual Pluto, {'QAM' if flags else 'PAM'}, ±50 ppm: worst SER of {len(corners)}"
+    return Row(what, f"{ratio:.2f} × the bound", "within 1.5 ×", ratio <= 1.5, worst["ser"])

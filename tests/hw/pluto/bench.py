@@ -1,0 +1,55 @@
+"""Running a backend and scoring it, in one process."""
+
+import time
+from types import SimpleNamespace
+
+from hw.backend import RecordSettings, SourceSettings
+from hw.pluto.backend import PlutoBackend
+from hw.pluto.settings import PlutoSettings
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.stream import make_receiver
+from rxapp.monitor.counter import SerCounter
+from sim.link_options import LinkOptions
+from sim.pattern import standard_pattern
+from sim.theory import ideal_ser
+
+
+def make_backend(uri, link=None, record=None, sample_rate_hz=None, **pluto):
+    return PlutoBackend(
+        LinkOptions(**link or {}),
+        SourceSettings(uri=uri, sample_rate_hz=sample_rate_hz),
+        PlutoSettings(**pluto),
+        record or RecordSettings(),
+    )
+
+
+def read_until(backend, done, seconds=60):
+    """Blocks up to the first after which `done(blocks)` holds, or to the stream's end."""
+    blocks, deadline = [], time.monotonic() + seconds
+    while not (blocks and done(blocks)) and (block := backend.read()) is not None:
+        assert time.monotonic() < deadline, block.status
+        blocks.append(block)
+    return blocks
+
+
+def read_samples(backend, samples):
+    return read_until(backend, lambda blocks: sum(len(b.samples) for b in blocks) >= samples)
+
+
+def score(info, blocks):
+    """What the detector and the monitor make of the blocks."""
+    receiver = make_receiver(info, DetectorSettings())
+    counter = SerCounter(standard_pattern(info.link))
+    for decided in [d for block in blocks for d in receiver.feed(block)] + receiver.finish():
+        counter.add(decided)
+    counter.finish()
+    samples = sum(len(block.samples) for block in blocks)
+    return SimpleNamespace(
+        errors=counter.errors,
+        symbols=counter.symbols,
+        sync_losses=counter.sync_losses,
+        over_bound=counter.errors / counter.symbols / max(ideal_ser(info.link), 1e-300),
+        dropped=blocks[-1].end - samples,
+        overflows=sum(block.overflows for block in blocks),
+        status=blocks[-1].status,
+    )

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from scipy.signal import resample
+
+from hw.pluto.transmit import cyclic_buffer
+from sim.link import Link
+
+
+@pytest.mark.parametrize(
+    "link", [Link(), Link(iq=True, pulse="rrc:0.35"), Link(pulse="rrc:1", alphabet="0,1")]
+)
+def test_the_buffer_fills_the_dac_and_keeps_clear_of_dc_and_its_image(link):
+    words = cyclic_buffer(link)
+    assert len(words) % 2 == 0
+    assert not (words.view(float) % 16).any()
+    assert 0.75 < np.abs(resample(words, 8 * len(words))).max() / 32768 < 0.82
+    power, frequency = np.abs(np.fft.fft(words)) ** 2, np.fft.fftfreq(len(words))
+    assert power[(frequency < 0.03) | (frequency > 0.41)].sum() < 1e-6 * power.sum()
+
+
+def test_the_converter_leaves_no_mark_on_the_air():
+    assert (cyclic_buffer(Link()) == cyclic_buffer(Link(bits=2, oversampling=7, sigma=1))).all()

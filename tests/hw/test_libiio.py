@@ -1,0 +1,70 @@
+import errno
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from hw import libiio
+from hw.backend import DeviceError
+from sim.settings import InputError
+
+
+def fake_binding(monkeypatch, **members):
+    binding = SimpleNamespace(__file__="/elsewhere/iio.py", version=(0, 25, ""), **members)
+    monkeypatch.setitem(sys.modules, "iio", binding)
+    return binding
+
+
+def test_the_uri_comes_from_the_flag_then_the_environment_then_usb(monkeypatch):
+    monkeypatch.delenv("RXAPP_URI", raising=False)
+    assert libiio.resolve_uri(None) == "usb:"
+    monkeypatch.setenv("RXAPP_URI", "usb:1.2.5")
+    assert libiio.resolve_uri(None) == "usb:1.2.5"
+    assert libiio.resolve_uri("virtual") == "virtual"
+
+
+@pytest.mark.parametrize(
+    "uri", ["", "ip:", "ip: ", "ip::30431", "pluto", "ip:host:0", "ip:host:70000", "ip:pluto·"]
+)
+def test_a_uri_that_would_search_or_is_malformed_is_refused(uri):
+    with pytest.raises(InputError, match="--uri"):
+        libiio.resolve_uri(uri)
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [(errno.ENXIO, "no device is on USB.*--uri virtual"), (errno.EIO, "cable and .* power")],
+)
+def test_usb_is_opened_by_name_and_its_failure_explained(monkeypatch, code, words):
+    opened = []
+
+    def context(uri):
+        opened.append(uri)
+        raise OSError(code, "")
+
+    fake_binding(monkeypatch, Device=object, Context=context)
+    with pytest.raises(DeviceError, match=f"(?s){words}"):
+        libiio.open_context("usb:")
+    assert opened == ["usb:"]
+
+
+@pytest.mark.parametrize("failure", [AttributeError, FileNotFoundError, ImportError])
+def test_a_missing_library_says_what_to_install(monkeypatch, failure):
+    def import_module(name):
+        raise failure("undefined symbol")
+
+    monkeypatch.setattr(libiio, "importlib", SimpleNamespace(import_module=import_module))
+    with pytest.raises(DeviceError, match=r"(?s)undefined symbol.*Linux.*macOS.*Windows"):
+        libiio.load("adi")
+
+
+def test_another_module_named_iio_is_pointed_at(monkeypatch):
+    fake_binding(monkeypatch)
+    with pytest.raises(DeviceError, match=r"/elsewhere/iio\.py"):
+        libiio.load()
+
+
+def test_the_next_generation_is_refused(monkeypatch):
+    fake_binding(monkeypatch, Device=object).version = (1, 0, "")
+    with pytest.raises(DeviceError, match=r"(?s)libiio 1\.0.*0\.x"):
+        libiio.load()
