@@ -1,13 +1,14 @@
 """Learning a board from its readings alone, and saying what was tried when that fails."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw.backend import StreamInfo
-from rxapp.detectors.blind.board import Board, guess_boards
+from rxapp.detectors.blind.board import Board, guess_boards, polished
 from rxapp.detectors.blind.clock import Track
 from rxapp.detectors.blind.lock import RunFinder
 from sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
@@ -16,11 +17,9 @@ from sim.pulse import signal_autocorrelation
 
 Array = NDArray[np.float64]
 
-RATE_TOLERANCE = 0.02
-
-_STARTS = 8
-_POLISH_SYMBOLS = 160
-_POLISH_ROUNDS = 3
+_RATE_TOLERANCE = 0.02
+_SKIP_SYMBOLS = FRAME_SYMBOLS // 2
+_MIN_SIGNAL_OVER_WHITE = 20
 _POWERS = (1.0, 400.0)  # in steps²; a first guess outside this would do more harm than good
 
 
@@ -40,34 +39,29 @@ def acquire(
     if np.ptp(readings) == 0:
         finding = f"every reading is {readings[0]:g}, so there is no signal"
         return Failure(0, finding, "Check the wiring and --channel.")
-    failure = Failure(
+    power = float(np.clip(link.power / (2 * link.fold_threshold) ** 2, *_POWERS))
+    for guess in guess_boards(readings, per_symbol, link.roll_off, power, link.flaws):
+        longest = np.empty(0)
+        for board, stretch, unfolded in _tracks(guess, readings, effort):
+            track = Track(0, unfolded, board.predictor, link.roll_off)
+            finder = RunFinder([track], link.alphabet, preamble[:, None])
+            if run := finder.from_preamble(per_symbol):
+                clock = run.lock.clocks[0]
+                if abs((ratio := per_symbol / clock.period) - 1) > _RATE_TOLERANCE:
+                    finding = f"it is there, but at {ratio:.4g} times that symbol rate"
+                    return Failure(3, finding, "Correct --symbol-rate or --sample-rate.")
+                first, after = clock.position(np.array([run.first, run.end])).astype(int)
+                return polished(board, stretch[max(first, 0) : after], effort) or board
+            if board.white_variance < board.power / _MIN_SIGNAL_OVER_WHITE:
+                longest = max(longest, unfolded, key=len)
+        if len(longest) > min(2 * FRAME_SYMBOLS * per_symbol, 0.9 * len(readings)):
+            return _no_preamble(longest, per_symbol, link)
+    return Failure(
         1,
         f"no fold step makes the readings ({readings.min():.3g} to {readings.max():.3g}) "
         "predictable for a frame, so they are noise, a faster signal, or too noisy after the fold",
         "Check the generator, --channel, --symbol-rate and --pulse, or sample faster.",
     )
-    power = float(np.clip(link.power / (2 * link.fold_threshold) ** 2, *_POWERS))
-    for guess in guess_boards(readings, per_symbol, link.roll_off, power, link.flaws):
-        longest, start = np.empty(0), 0
-        while len(readings) - start > (PREAMBLE_SYMBOLS + 2) * per_symbol:
-            board = _polished(guess, readings[start:], effort)
-            unfolded = board.unfold(readings[start:], effort) if board else np.empty(0)
-            if board and len(unfolded) > PREAMBLE_SYMBOLS * per_symbol:
-                track = Track(0, unfolded, board.predictor, link.roll_off)
-                finder = RunFinder([track], link.alphabet, preamble[:, None])
-                if run := finder.from_preamble(per_symbol):
-                    if abs((ratio := per_symbol / run.lock.clocks[0].period) - 1) > RATE_TOLERANCE:
-                        finding = f"it is there, but at {ratio:.4g} times that symbol rate"
-                        return Failure(3, finding, "Correct --symbol-rate or --sample-rate.")
-                    span = run.lock.clocks[0].position(np.array([run.first, run.end - 1]))
-                    rows = slice(max(int(span[0]), 0), int(span[1]))
-                    return _polished(board, readings[start:][rows], effort) or board
-            if board and board.white_variance < board.power / 20:
-                longest = max(longest, unfolded, key=len)
-            start += max(len(unfolded), len(readings) // _STARTS)
-        if len(longest) > min(2 * FRAME_SYMBOLS * per_symbol, 0.9 * len(readings)):
-            return _no_preamble(longest, per_symbol, link)
-    return failure
 
 
 def describe(failure: Failure, info: StreamInfo, symbols: float) -> str:
@@ -81,19 +75,20 @@ def describe(failure: Failure, info: StreamInfo, symbols: float) -> str:
         remedy += f" It takes {needed} symbols to be sure of a whole preamble."
     return (
         f"Found no test signal in {symbols:,.0f} symbol periods at {rate} "
-        f"± {100 * RATE_TOLERANCE:g} %: {failure.finding}.\n{remedy}"
+        f"± {100 * _RATE_TOLERANCE:g} %: {failure.finding}.\n{remedy}"
     )
 
 
-def _polished(board: Board, readings: Array, effort: float) -> Board | None:
-    """`board` refitted to the first readings, or None if they do not unfold."""
-    readings = readings[: max(int(_POLISH_SYMBOLS * board.per_symbol), 2048)]
-    for _ in range(_POLISH_ROUNDS):
-        unfolded = board.unfold(readings, effort)
-        if len(unfolded) < board.predictor.order + 100:
-            return None
-        board = board.refitted(readings, unfolded)
-    return board
+def _tracks(guess: Board, readings: Array, effort: float) -> Iterator[tuple[Board, Array, Array]]:
+    """Stretches that unfold from a few starts: the refitted board, readings and signal of each."""
+    while len(readings) > (shortest := (PREAMBLE_SYMBOLS + 2) * guess.per_symbol):
+        done = int(_SKIP_SYMBOLS * guess.per_symbol)
+        if board := polished(guess, readings, effort):
+            unfolded = board.unfold(readings, effort)
+            if len(unfolded) > shortest:
+                yield board, readings[: len(unfolded)], unfolded
+            done = max(done, len(unfolded))
+        readings = readings[done:]
 
 
 def _no_preamble(unfolded: Array, per_symbol: float, link: Link) -> Failure:

@@ -1,7 +1,6 @@
 """What is known of one folding circuit, and how its readings improve on that."""
 
 import dataclasses
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -22,6 +21,8 @@ _COMPRESSIONS = (0.0, 0.12, 0.22)
 _STEP_IF_UNFOLDED = 4.0  # in swings, so that a signal which never folds gets no wraps
 _SEARCH_SAMPLES = 16384
 _FIT_SAMPLES = 3072
+_MIN_FIT_SAMPLES = 64
+_POLISH_ROUNDS = 3
 _MIN_FOLDS = 20
 _MIN_WHITE_VARIANCE = 1e-6
 _MAX_WHITE_FOR_CURVE = 0.06**2  # in more noise, least squares would flatten the curve
@@ -76,8 +77,11 @@ class Board:
         kept = ~outliers_of(values, unfolded)
         board = dataclasses.replace(self, power=power, outlier_rate=1 - float(kept.mean()))
         errors = predictor.errors(unfolded)
-        folds = np.count_nonzero(np.diff(np.rint(unfolded - values)[kept]))
-        if folds >= _MIN_FOLDS and self._white_from(errors) < _MAX_WHITE_FOR_CURVE:
+        wraps = unfolded - values
+        folds = np.count_nonzero(np.diff(np.rint(wraps)[kept]))
+        if self._white_from(errors) > _MAX_WHITE_FOR_CURVE:
+            board = dataclasses.replace(board, step=self.unit if folds else self.step)
+        elif folds >= _MIN_FOLDS:
             # The curve that makes the signal most predictable; the wraps fix its scale.
             powers = _powers(self._scaled(readings)) * kept
             design = np.array([predictor.errors(row) for row in powers])
@@ -85,10 +89,12 @@ class Board:
             ridge = 1e-9 * np.trace(gram) * np.eye(_DEGREE)
             change = -np.linalg.solve(gram + ridge, design @ errors)
             errors = errors + change @ design
-            step = _jump(readings, unfolded - values, kept, predictor) or self.step
+            step = _jump(readings, wraps, kept, predictor) or self.step
             board = dataclasses.replace(board, curve=self.curve + change, step=step)
-        elif folds and not self.step:
-            board = dataclasses.replace(board, step=self.unit)
+        elif not self.step:  # too few folds to show a curvature
+            step = _jump(readings, wraps, kept, predictor) if folds else None
+            curve = np.eye(_DEGREE)[0] * self.swing / 2 / (step or self.unit)
+            board = dataclasses.replace(board, curve=curve, step=step)
         return dataclasses.replace(board, white_variance=self._white_from(errors))
 
     def _white_from(self, errors: Array) -> float:
@@ -98,6 +104,16 @@ class Board:
 
     def _scaled(self, readings: Array) -> Array:
         return np.clip((readings - self.centre) * (2 / self.swing), -4, 4)
+
+
+def polished(board: Board, readings: Array, effort: float = 1.0) -> Board | None:
+    """`board` refitted to the first readings a few times, or None if they do not unfold."""
+    for _ in range(_POLISH_ROUNDS):
+        unfolded = board.unfold(readings[:_FIT_SAMPLES], effort)
+        if len(unfolded) < board.predictor.order + _MIN_FIT_SAMPLES:
+            return None
+        board = board.refitted(readings, unfolded)
+    return board
 
 
 def guess_boards(
@@ -157,7 +173,9 @@ def _powers(scaled: Array) -> Array:
     return powers
 
 
-def _jump(readings: Array, wraps: Array, kept: NDArray[np.bool_], predictor: Predictor) -> float:
+def _jump(
+    readings: Array, wraps: Array, kept: NDArray[np.bool_], predictor: Predictor
+) -> float | None:
     """The step s, in the readings' unit, that makes readings + s·wraps most predictable."""
     # An outlier's estimate is already a wrap plus a value, so only rows clear of them serve.
     weights = np.abs(np.append(predictor.weights[-1], 1))
@@ -165,4 +183,5 @@ def _jump(readings: Array, wraps: Array, kept: NDArray[np.bool_], predictor: Pre
     bridged = np.flatnonzero(kept)[np.maximum(np.cumsum(kept) - 1, 0)]
     of_wraps = predictor.errors(wraps[bridged])[clear]
     of_readings = predictor.errors(readings[bridged] - readings.mean())[clear]
-    return -float(of_readings @ of_wraps) / (float(of_wraps @ of_wraps) or math.inf)
+    step = -float(of_readings @ of_wraps) / max(float(of_wraps @ of_wraps), 0.5)
+    return step if step > np.ptp(readings[kept]) / 10 else None

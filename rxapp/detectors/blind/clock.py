@@ -23,6 +23,7 @@ _OUTLYING = 16  # a squared error beyond this many variances is not noise
 # How far a fit expects to move the timing, the rate, the gain and the offset.
 _CHANGE_FREE = np.array([1, 0.02, 1, 1e9])
 _CHANGE_HELD = np.array([0.1, 3e-5, 5e-3, 1e9])
+_HELD_SYMBOLS = 64  # what the noise level known so far counts for
 
 
 class Track:
@@ -71,8 +72,8 @@ class Clock:
     ) -> "Clock":
         """One Newton step towards the clock and scale that make these symbols likeliest.
 
-        `known` holds the levels of those in a preamble, and NaN elsewhere. With `hold`, the rate
-        and the gain move little unless the stretch is long.
+        `known` holds the levels of those in a preamble, and NaN elsewhere. With `hold`, the rate,
+        the gain and the noise level move little unless the stretch is long.
         """
         soft, middle = self.soft(track, numbers), int(numbers[len(numbers) // 2])
         variance = max(self.variance, 1e-6 * mean_square(alphabet))
@@ -90,13 +91,16 @@ class Clock:
         gradient = design @ (errors * kept) - np.array([0, 0, spread.sum(), 0])
         delay, stretch, gain, offset = change = np.linalg.solve(normal, gradient)
         squares = np.minimum((errors - change @ design) ** 2, _OUTLYING * variance) + spread
+        weight = _HELD_SYMBOLS if hold else 0
         return Clock(
             number=middle,
             peak=float(self.position(middle) + np.clip(delay, -0.5, 0.5) * self.period),
             period=float(self.period * (1 + np.clip(stretch, -0.02, 0.02))),
             gain=float(self.gain * (1 + np.clip(gain, -0.5, 0.5))),
             offset=float(self.offset + offset * self.gain),
-            variance=float(squares.sum() / (len(squares) - len(change))),
+            variance=float(
+                (squares.sum() + weight * variance) / (len(soft) - len(change) + weight)
+            ),
         )
 
 

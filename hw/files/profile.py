@@ -1,0 +1,89 @@
+"""A converter's profile: what `rxapp calibrate` saves and `--converter` reads."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hw.files.base import reading
+from hw.files.output import append, create
+from hw.files.text import decode_text
+from sim.flaws import Flaws
+from sim.link_options import LinkOptions
+from sim.settings import InputError, real_number, suggestion, whole_number
+
+PROFILE_VERSION = 1
+
+_FORMAT = "rxapp converter profile"
+_MAX_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A converter's λ, in the unit of its output, and its flaws."""
+
+    fold_threshold: float
+    flaws: Flaws
+
+
+def write_profile(
+    path: Path, profile: Profile, measured: Mapping[str, Any], overwrite: bool
+) -> None:
+    """Save `profile` as JSON. `measured` says where it came from, for people alone."""
+    content = {"format": _FORMAT, "version": PROFILE_VERSION, **dataclasses.asdict(profile)}
+    text = json.dumps(content | {"measured": measured}, indent=2, allow_nan=False)
+    with create(path, overwrite) as file:
+        append(file, f"{text}\n".encode())
+
+
+def read_profile(path: Path) -> Profile:
+    """The profile in a file, with every value checked."""
+    with reading(path), path.open("rb") as file:
+        data = file.read(_MAX_BYTES)
+    try:
+        content = json.loads(decode_text(data))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid JSON ({error}); make a profile with `rxapp calibrate --output`."
+        ) from None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise InputError(
+            f"{path} is no converter profile; make one with `rxapp calibrate --output`."
+        )
+    try:
+        return _profile(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def apply_profile(path: Path, link: LinkOptions) -> LinkOptions:
+    """`link` with the profile's λ and flaws, except those that it sets itself."""
+    profile, off = read_profile(path), vars(Flaws())
+    given = {name: value for name, value in vars(link.flaws).items() if value != off[name]}
+    threshold = profile.fold_threshold if link.fold_threshold is None else link.fold_threshold
+    flaws = dataclasses.replace(profile.flaws, **given)
+    return dataclasses.replace(link, fold_threshold=threshold, flaws=flaws)
+
+
+def _profile(content: Mapping[str, Any]) -> Profile:
+    version = whole_number("version", content.get("version"), 1, 2**31)
+    if version > PROFILE_VERSION:
+        raise InputError(
+            f"it is a version {version} profile, but this rxapp reads up to version "
+            f"{PROFILE_VERSION}; upgrade rxapp."
+        )
+    flaws, names = content.get("flaws", {}), vars(Flaws())
+    if not isinstance(flaws, dict):
+        raise InputError(f"flaws must be a JSON object, not {flaws!r}.")
+    _refuse_unknown(content, ["format", "version", "fold_threshold", "flaws", "measured"])
+    _refuse_unknown(flaws, list(names))
+    threshold = real_number("fold_threshold", content.get("fold_threshold"), 1e-9, 1e9)
+    return Profile(threshold, Flaws(**flaws))
+
+
+def _refuse_unknown(entries: Mapping[str, Any], known: list[str]) -> None:
+    for key in entries:
+        if key not in known:
+            raise InputError(f"{key!r} is no part of a profile.{suggestion(key, known)}")

@@ -1,0 +1,1 @@
+"""Fitting a real converter from a capture: its step, offset, gain, noise and other flaws."""

@@ -1,0 +1,207 @@
+"""Calibrating a converter from its output, with or without a record of its input."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hw.files.profile import Profile
+from rxapp.study.calibration.inputs import (
+    Sketch,
+    check_channel,
+    sketch_from_reference,
+    sketches_from_output,
+)
+from rxapp.study.calibration.transfer import Transfer, fit_transfer
+from sim.flaws import Flaws
+from sim.settings import InputError
+
+Array = NDArray[np.float64]
+
+_MIN_SAMPLES = 100
+_MIN_FOLDS = 3
+_MAX_RESIDUAL = 0.12  # of a step; a guess would give 0.29
+_MIN_SPREAD = 0.1  # of a step
+_MAX_OUTLIER_RATE = 0.2
+_MAX_STEP_ERROR = 0.03
+_MIN_FOLDS_EACH_WAY = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A converter's figures. Amplitudes are in the unit of its output."""
+
+    fold_step: float
+    fold_step_error: float
+    """Its standard error."""
+    offset: float
+    hysteresis: float
+    compression: float
+    """The share by which the output falls short at a rail."""
+    noise_rms: float
+    outlier_rate: float
+    gain: float | None
+    """The output's change over the reference's; None without one."""
+    rows: slice
+    """The samples that were fitted."""
+    folded: Array
+    transfer: Transfer
+    notes: tuple[str, ...]
+
+    @property
+    def fold_threshold(self) -> float:
+        """λ: the output runs from offset - λ to offset + λ, before compression."""
+        return (self.fold_step + self.hysteresis) / 2
+
+    @property
+    def wraps(self) -> NDArray[np.int64]:
+        """The steps taken off each sample, up to one common shift."""
+        return self.transfer.wraps - round(float(np.median(self.transfer.wraps)))
+
+    def figures(self) -> dict[str, float | None]:
+        """The figures by name, as `--json` prints them."""
+        return {
+            "fold_threshold": self.fold_threshold,
+            "fold_step": self.fold_step,
+            "fold_step_error": self.fold_step_error,
+            "offset": self.offset,
+            "gain": self.gain,
+            "delay_samples": None if self.gain is None else self.transfer.delay_samples,
+            "hysteresis": self.hysteresis,
+            "compression": self.compression,
+            "noise_rms": self.noise_rms,
+            "residual_rms": self.transfer.residual_rms,
+            "outlier_rate": self.outlier_rate,
+            "samples": len(self.folded),
+            "folds": _folds(self.transfer),
+        }
+
+    def profile(self) -> Profile:
+        """The converter as the model sees it, within the model's limits."""
+        threshold = self.fold_threshold
+        flaws = Flaws(
+            offset=self.offset / threshold if abs(self.offset) < threshold else 0.0,
+            hysteresis=min(self.hysteresis / threshold, 1.0),
+            transient_rate=min(self.outlier_rate, 0.1),
+            compression=min(self.compression, 0.3),
+            noise_after_fold=min(self.noise_rms / threshold, 1.0),
+        )
+        return Profile(threshold, flaws)
+
+
+def calibrate(folded: ArrayLike, reference: ArrayLike | None = None) -> Calibration:
+    """Fit a converter's output. Without its input, that must be oversampled 2.5 times or more.
+
+    >>> signal = 3 * np.sin(0.1 * np.arange(800))
+    >>> round(calibrate((signal + 0.4) % 0.8 - 0.4).fold_threshold, 3)
+    0.4
+    """
+    output = np.asarray(folded, dtype=float)
+    check_channel("folded", output, _MIN_SAMPLES)
+    if reference is None:
+        return _calibrate_alone(output)
+    known = np.asarray(reference, dtype=float)
+    check_channel("reference", known, _MIN_SAMPLES)
+    if len(known) != len(output):
+        raise InputError(f"The reference has {len(known)} samples and the output {len(output)}.")
+    sketch = sketch_from_reference(output, known)
+    transfer = fit_transfer(output, sketch)
+    if objection := _objection(transfer):
+        raise InputError(
+            f"The data cannot support a fit: {objection}.\nCheck that --folded is the board's "
+            "output and --reference its input, and drive it through several folds."
+        )
+    steps_per_unit = np.polyfit(known - known.mean(), sketch.steps, 1)[0]
+    return _calibration(output, sketch, transfer, float(steps_per_unit))
+
+
+def _calibrate_alone(output: Array) -> Calibration:
+    fits = [
+        (sketch, fit_transfer(output[sketch.rows], sketch))
+        for sketch in sketches_from_output(output)
+    ]
+    if sound := [(sketch, fit) for sketch, fit in fits if not _objection(fit)]:
+        # Where samples are dense, a slow jump passes for signal. So take the sparsest that does well.
+        most = max(len(fit.kept) for _, fit in sound)
+        sound = [(sketch, fit) for sketch, fit in sound if len(fit.kept) > 0.9 * most]
+        least = min(fit.residual_rms for _, fit in sound)
+        sketch, fit = [pair for pair in sound if pair[1].residual_rms <= 1.5 * least][-1]
+        return _calibration(output, sketch, fit, None)
+    reason = _objection(fits[0][1]) if fits else "no fold step makes the samples predictable"
+    raise InputError(
+        f"The data cannot support a fit: {reason}.\nCapture a slow signal that passes through "
+        "several folds, or record the input as well and name it with --reference."
+    )
+
+
+def _objection(transfer: Transfer) -> str | None:
+    if transfer.kept.mean() < 1 - _MAX_OUTLIER_RATE:
+        return f"{1 - transfer.kept.mean():.0%} of the samples lie off the best transfer curve"
+    if transfer.residual_rms > _MAX_RESIDUAL * transfer.step:
+        return "the samples scatter widely about the best transfer curve"
+    if (folds := _folds(transfer)) < _MIN_FOLDS:
+        return f"the output folds {folds} times, and it takes {_MIN_FOLDS} to show the step"
+    if np.std(transfer.straight[transfer.kept]) < _MIN_SPREAD * transfer.step:
+        return "the output jumps between fixed values, and does not follow an input"
+    if transfer.step_error > _MAX_STEP_ERROR * transfer.step:
+        return f"it leaves the step uncertain by {transfer.step_error / transfer.step:.0%}"
+    return None
+
+
+def _calibration(
+    output: Array, sketch: Sketch, transfer: Transfer, steps_per_unit: float | None
+) -> Calibration:
+    residual, noise = transfer.residual_rms, transfer.output_noise
+    if steps_per_unit is not None:  # the input may fill the whole band
+        noise = min(noise, residual)
+    # Noise on the input's side flattens a least-squares slope by this much.
+    spread = float(np.var(transfer.straight[transfer.kept]))
+    flattened = 1 - min(max(residual**2 - noise**2, 0) / spread, 0.2)
+    step = transfer.step / flattened
+    hysteresis, offset = _hysteresis_and_centre(transfer)
+    folded, notes = output[sketch.rows], []
+    if len(folded) < len(output):
+        notes.append(
+            f"Only samples {sketch.rows.start} to {sketch.rows.stop - 1} unfold without a break; "
+            "the fit is of those."
+        )
+    if abs(offset) >= (step + hysteresis) / 2:
+        notes.append("The offset is beyond λ: the profile takes it for the digitiser's own zero.")
+    # An outlier that happens to land near the curve goes unseen.
+    unseen = min(2 * float(np.abs(transfer.residuals[transfer.kept]).max()) / step, 0.5)
+    return Calibration(
+        fold_step=step,
+        fold_step_error=transfer.step_error,
+        offset=offset,
+        hysteresis=hysteresis,
+        compression=transfer.bend * ((step + hysteresis) / 2) ** 2,
+        noise_rms=noise,
+        outlier_rate=float(1 - transfer.kept.mean()) / (1 - unseen),
+        gain=None if steps_per_unit is None else transfer.scale * steps_per_unit / flattened,
+        rows=sketch.rows,
+        folded=folded,
+        transfer=transfer,
+        notes=tuple(notes),
+    )
+
+
+def _folds(transfer: Transfer) -> int:
+    return int(np.abs(np.diff(transfer.wraps[transfer.kept])).sum())
+
+
+def _hysteresis_and_centre(transfer: Transfer) -> tuple[float, float]:
+    """Around upward folds the output spans [h - λ, λ], and around downward ones [-λ, λ - h]."""
+    straight, jumps = transfer.straight[transfer.kept], np.diff(transfer.wraps[transfer.kept])
+    middles, doubt = [], 2 * transfer.residual_rms
+    for at in (np.flatnonzero(jumps > 0), np.flatnonzero(jumps < 0)):
+        if len(at) < _MIN_FOLDS_EACH_WAY:
+            return 0.0, transfer.centre
+        low, high = np.quantile(straight[np.union1d(at, at + 1)], [0.02, 0.98])
+        middles.append(float(low + high) / 2)
+        doubt = max(doubt, transfer.step * (0.02 + 0.3 / math.sqrt(len(at))))
+    hysteresis = middles[0] - middles[1]
+    # A periodic input visits few values, and can mimic that. But it cannot widen the range.
+    span = np.ptp(np.quantile(straight + transfer.residuals[transfer.kept], [0.002, 0.998]))
+    is_real = doubt < hysteresis < 2 * (span - transfer.step)
+    return (hysteresis, sum(middles) / 2) if is_real else (0.0, transfer.centre)
