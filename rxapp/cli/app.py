@@ -1,36 +1,32 @@
 """The `rxapp` command."""
 
-import importlib
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from typing import Annotated
 
 import typer
 
 from hw.backend import DeviceError
+from rxapp.cli.calibrate import calibrate
+from rxapp.cli.design import design
+from rxapp.cli.figures import figures
+from rxapp.cli.info import info
+from rxapp.cli.probe import probe
 from rxapp.cli.run import run
 from rxapp.cli.stages import acquire, detect, keys, monitor
+from rxapp.cli.sweep import sweep
+from rxapp.cli.virtual_pluto import virtual_pluto
+from rxapp.cli.waveform import waveform
 from rxapp.monitor.views import tell
 from sim.settings import InputError
 
-
-def _landed(*names: str) -> list:
-    found = []
-    for name in names:
-        try:
-            found.append(getattr(importlib.import_module(f"rxapp.cli.{name}"), name))
-        except ImportError:
-            continue
-    return found
-
-
-_COMMANDS = {
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Receive": [run],
-    "Radio": _landed("probe", "virtual_pluto"),
-    "Captures and real converters": _landed("info", "calibrate", "waveform"),
-    "Studies": _landed("sweep", "figures", "design"),
+    "Radio": [probe, virtual_pluto],
+    "Captures and real converters": [info, calibrate, waveform],
+    "Studies": [sweep, figures, design],
     "One stage a host": [acquire, detect, monitor, keys],
 }
 

@@ -92,7 +92,6 @@ def monitor(
     The first monitor counts every symbol. Later ones observe, and never slow the run.
     """
     connect = full_address("--connect", sockets.connect)
-    tell(f"Waiting for a detector at {connect}.")
     watch([MonitorJob(score, output.overwrite, connect, sockets.keys)], view)
 
 

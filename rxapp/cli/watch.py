@@ -14,7 +14,7 @@ from rxapp.monitor import wording
 from rxapp.monitor.figures import Figures
 from rxapp.monitor.views import make_view, tell
 from rxapp.pipeline.outcome import outcome_of
-from rxapp.pipeline.settings import Job
+from rxapp.pipeline.settings import Job, MonitorJob
 from rxapp.pipeline.supervisor import Supervisor
 from sim.settings import InputError, option, real_number
 
@@ -60,6 +60,8 @@ def stopping_on_signals(supervisor: Supervisor) -> Iterator[None]:
 def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:
     """Run stages that end in a monitor, show its figures, and exit as they deserve."""
     check_outputs(jobs, settings.report)
+    if isinstance(jobs[0], MonitorJob):
+        tell(f"Waiting for a detector at {jobs[0].connect}.")
     supervisor, view = Supervisor(jobs), make_view(settings.json)
     figures = Figures()
 

@@ -16,6 +16,7 @@ _UNITS = {
     "v": "V",
     "s": "s",
     "ms": "ms",
+    "input": "input units",
 }
 _WORDS = {"snr": "SNR", "rx": "RX", "tx": "TX", "dc": "DC", "iq": "I/Q", "adc": "ADC", "rms": "RMS"}
 _PREFIXES = ("", "k", "M", "G", "T")

@@ -77,7 +77,7 @@ class _Relay:
         self._own_status: dict[str, float | str] = {}
         self._last: Block | None = None
         self._started = self._first_sample_at = 0.0
-        self._symbols = 0
+        self._first_index = self._symbols = 0
         self._next_news = 0.0
 
     def run(self, receiver: Receiver) -> Fault | None:
@@ -126,14 +126,16 @@ class _Relay:
     def _read(self, message: Message) -> Block:
         block = read_samples(message, self._info)
         if len(block.samples):
-            jump = block.index - self._last.end if self._last else 0
-            if jump < 0:
+            if self._last is None:
+                self._first_index, self._first_sample_at = block.index, time.monotonic()
+            elif block.index < self._last.end:
                 raise MalformedError("a block's index runs backwards")
-            self._first_sample_at = self._first_sample_at or time.monotonic()
             self._dates.add(block, message.captured_at)
             self._last = block
             self.totals.samples += len(block.samples)
-            self.totals.dropped_samples += jump
+        if self._last:  # an empty block tells how far a gap has come
+            spanned = max(block.end, self._last.end) - self._first_index
+            self.totals.dropped_samples = spanned - self.totals.samples
         self.totals.overflows += block.overflows
         self._source_status.update(block.status)
         return block

@@ -1,7 +1,9 @@
 """The end of a hop that connects and receives."""
 
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -50,7 +52,9 @@ class Subscriber(Endpoint):
                     return start
                 continue
             for event, _ in self._pending_events():
-                failures += event == zmq.EVENT_DISCONNECTED and not connected
+                if event == zmq.EVENT_DISCONNECTED and not connected:
+                    failures += 1
+                    self._reconnect()
                 connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
                 if connected:
                     self._post(Message(Kind.HELLO, meta={"wants": self._stream}))
@@ -83,6 +87,13 @@ class Subscriber(Endpoint):
     def confirm_end(self) -> None:
         """Tell the sender that all has arrived."""
         self._post(Message(Kind.DONE))
+
+    def _reconnect(self) -> None:
+        """ZMQ tries again by itself after some failed handshakes, but not after all."""
+        with suppress(zmq.ZMQError):
+            self._socket.disconnect(self._address)
+        time.sleep(POLL_SECONDS)
+        self._socket.connect(self._address)
 
     def _acknowledge(self) -> None:
         if self._acknowledged != self._taken:

@@ -1,0 +1,134 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import typer
+
+import rxapp
+from rxapp.cli import stages
+from rxapp.cli.app import app, exit_status
+from rxapp.pipeline.supervisor import Supervisor
+from sim.transmitter import periodic_waveform
+from tests.support import last_json
+
+CONTRACT = {
+    *("symbols", "errors", "ser", "ser_low", "ser_high", "ser_bound", "erased_symbols"),
+    *("sync_losses", "samples", "dropped_samples", "overflows", "samples_per_second"),
+}
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and returns its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (exit_status(line.split()), *capfd.readouterr())
+
+
+def test_the_main_job_meets_the_bound_beside_the_users_own_sim_module(cli, tmp_path):
+    (tmp_path / "sim.py").write_text("raise SystemExit('the wrong sim')")
+    status, out, _ = cli("run --backend emulated --symbols 3000000 --max-ser 1e-3 --json")
+    summary = last_json(out)
+    assert (status, summary["symbols"], summary["error"]) == (0, 3_000_000, None)
+    assert summary.keys() >= CONTRACT
+    assert summary["ser_bound"] == pytest.approx(3.91e-4, rel=0.001)
+    assert summary["ser_low"] < summary["ser"] < summary["ser_high"]
+    assert 0.85 < summary["ser"] / summary["ser_bound"] < 1.15
+    assert summary["ser_conventional"] > 2 * summary["ser"]
+
+
+def test_a_missed_limit_exits_1_after_the_summary_and_the_report(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.get_backend", lambda: "agg")  # as with no display
+    status, out, err = cli("run --symbols 20000 --sigma 1/2 --max-ser 1e-3 --plot --report a.png")
+    assert status == 1
+    assert "Summary after" in out
+    assert "no display" in err and "--report" in err and "above --max-ser" in err
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_with_no_reference_the_run_says_so_and_reports_quality_only(cli, tmp_path):
+    link, sent = rxapp.Link(), np.random.default_rng(0).integers(8, size=4096)
+    np.save("codes.npy", rxapp.convert(periodic_waveform(sent, link), link))
+    status, out, err = cli("run --backend replay --input codes.npy --output out.npy --json")
+    summary = last_json(out)
+    assert (status, summary["ser"], summary["decided_symbols"]) == (2, None, 4096)
+    assert summary["mer_db"] > 30
+    assert err.count("There is no reference") == 1
+    assert np.array_equal(np.load("out.npy")["index"], sent)
+
+
+def test_a_backend_that_cannot_open_ends_the_run_with_its_own_error(cli):
+    status, out, err = cli("run --backend replay --input missing.npy")
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert "missing.npy" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("run --bits 0", "--bits"),
+        ("run --bits many", "--bits"),
+        ("run --bitz 5", "--bits"),
+        ("run --sigma -1", "--sigma"),
+        ("run --sigma 1 --snr-db 20", "--snr-db"),
+        ("run --lambda nan", "--lambda"),
+        ("run --oversampling 1000000", "--oversampling"),
+        ("run --alphabet 1,1,3", "--alphabet"),
+        ("run --backend plutto", "'pluto'"),
+        ("run --symbols 0", "--symbols"),
+        ("run --duration -1", "--duration"),
+        ("run --forever --duration 1", "--forever"),
+        ("run --workers 0", "--workers"),
+        ("run --max-ser 2", "--max-ser"),
+        ("run --config missing.toml", "missing.toml"),
+        ("run --input a.csv", "--input does not apply to --backend emulated"),
+        ("run --tx-gain -40", "--tx-gain does not apply"),
+        ("run --format csv", "--format does not apply"),
+        ("run --record a --record-raw", "--record-raw does not apply"),
+        ("run --passes 3", "--passes does not apply to --detector block"),
+        ("run --report a.txt", "--report"),
+        ("run --report nowhere/a.png", "--report"),
+        ("run --output nowhere/a.csv", "--output"),
+        ("run --output .", "--output"),
+        ("run --record nowhere/a", "--record"),
+        ("run --record taken", "--overwrite"),
+        ("acquire --bind bench", "--bind"),
+        ("monitor --output taken.sigmf-data", "--overwrite"),
+        ("keys taken.sigmf-data", "exists"),
+        ("walk", "walk"),
+    ],
+)
+def test_a_bad_option_is_named_in_one_line_before_anything_starts(
+    cli, tmp_path, monkeypatch, line, named
+):
+    monkeypatch.delattr(Supervisor, "run")
+    (tmp_path / "taken.sigmf-data").write_text("kept")
+    status, out, err = cli(line)
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
+    assert named in err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "warns"), [("", False), ("--bind *:5570", True), ("--bind *:5570 --keys k", False)]
+)
+def test_an_open_bind_without_keys_gets_a_warning(cli, monkeypatch, flags, warns):
+    monkeypatch.setattr(stages, "_serve", lambda *_: None)
+    assert ("Warning" in cli(f"acquire {flags}")[2]) == warns
+
+
+def test_every_command_and_flag_has_help():
+    commands = typer.main.get_command(app).commands
+    assert commands.keys() >= {
+        *("run", "acquire", "detect", "monitor", "probe", "virtual-pluto"),
+        *("info", "calibrate", "waveform", "sweep", "figures", "design"),
+    }
+    for command in commands.values():
+        assert command.help
+        assert all(parameter.help for parameter in command.params)
+
+
+def test_the_command_line_loads_nothing_slow():
+    code = "import sys, rxapp.cli.app; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "scipy", "matplotlib", "adi", "dask", "zmq"} & set(modules)

@@ -1,0 +1,53 @@
+"""Stages in threads, on real loopback sockets: much cheaper to start than processes."""
+
+import threading
+import time
+
+from hw.backend import DeviceError
+from rxapp.monitor.figures import Figures
+from rxapp.pipeline.acquisition import acquire
+from rxapp.pipeline.control import Control
+from rxapp.pipeline.detection import detect
+from rxapp.pipeline.monitoring import monitor
+from rxapp.pipeline.settings import AcquisitionJob, DetectorJob, MonitorJob
+from sim.settings import InputError
+
+PATIENCE_SECONDS = 120
+_FUNCTIONS = {AcquisitionJob: acquire, DetectorJob: detect, MonitorJob: monitor}
+
+
+def wait_for(condition):
+    """The condition's first true value."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return value
+
+
+class Stage(threading.Thread):
+    def __init__(self, job):
+        super().__init__(daemon=True)
+        self.job, self.reports, self.fault = job, {}, None
+        self.control = Control(self.reports.__setitem__)
+        self.start()
+
+    def run(self):
+        try:
+            _FUNCTIONS[type(self.job)](self.job, self.control)
+        except (InputError, DeviceError) as error:
+            self.fault = error
+        self.reports["returned"] = True
+
+    @property
+    def address(self):
+        return wait_for(lambda: self.reports.get("address"))
+
+    @property
+    def figures(self):
+        return Figures.from_json(wait_for(lambda: self.reports.get("figures")))
+
+    def finished(self):
+        self.join(PATIENCE_SECONDS)
+        assert self.reports.get("returned")
+        return self
