@@ -8,7 +8,6 @@ from hw.backend import Backend, Block, SourceSettings, Status, StreamInfo
 from hw.files import extension
 from hw.files.capture import Capture, open_capture
 from hw.files.settings import FileSettings
-from hw.files.sigmf_writer import recording_paths
 from hw.foreign import (
     JUDGED_SAMPLES,
     READINGS,
@@ -101,8 +100,8 @@ class ReplayBackend:
     def _open_raw_sibling(self, capture: Capture, conflict: str) -> StreamInfo:
         from hw.pluto.raw import raw_path
 
-        path = raw_path(recording_paths(capture.path)[0].with_suffix(""))
-        if not recording_paths(path)[0].is_file():
+        path = raw_path(capture.path)
+        if not path.is_file():
             raise InputError(
                 f"{capture.path} holds codes made with {conflict}, which replay cannot change. "
                 "Leave that out, or record a Pluto with --record-raw to try other converters."

@@ -37,6 +37,7 @@ class ZmqBackend:
             raise InputError(
                 "--backend zmq needs the sink's address, such as --uri tcp://127.0.0.1:5555."
             )
+        files.refuse_unused(("--channel-count",), "a ZMQ stream")
         self._link = link.resolve()
         datatype = parse_datatype(files.format or ("cf32" if self._link.iq else "f32"))
         if datatype is None:
@@ -58,7 +59,7 @@ class ZmqBackend:
         self._inlet = _Inlet(self._uri)
         self._clock = _Clock(self._link.oversampling)
         self._is_tagged: bool | None = None
-        self._meaning = READINGS if self._info.samples_per_symbol else None
+        self._meaning = READINGS if self._info.samples_per_symbol else self._files.values
         self._unjudged: list[Block] = []
         self._ready: deque[Block] = deque()
         self._status: dict[str, float | str] = {}
@@ -131,7 +132,7 @@ class ZmqBackend:
         is_telling = first.min() != first.max() and (
             len(first) >= _ENOUGH_TO_JUDGE or self._idle_waits
         )
-        if is_telling or self._files.values or len(first) >= 4 * JUDGED_SAMPLES:
+        if is_telling or len(first) >= 4 * JUDGED_SAMPLES:
             self._meaning, (_, *doubts) = find_meaning(first, self._link, self._files)
             self._status["values"] = self._meaning
             if doubts:

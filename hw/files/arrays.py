@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
-from hw.files.settings import MAX_CHANNELS, FileSettings
+from hw.files.settings import MAX_CHANNELS, FormatSettings
 from sim.settings import InputError
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -54,7 +54,7 @@ def column_names(widths: Mapping[str, int]) -> tuple[str, ...]:
     )
 
 
-def open_npy(path: Path, files: FileSettings) -> Capture:
+def open_npy(path: Path, files: FormatSettings) -> Capture:
     """The capture in a .npy file. Nothing in it is ever unpickled."""
     shape, is_fortran, dtype, offset = _npy_header(path)
     kinds = [dtype[name].kind for name in dtype.names] if dtype.names else [dtype.kind]

@@ -8,7 +8,7 @@ from typing import IO
 
 from hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
 from hw.files.datatype import Datatype
-from hw.files.settings import FileSettings
+from hw.files.settings import FormatSettings
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -48,7 +48,7 @@ def binary_capture(
     )
 
 
-def open_bare(path: Path, datatype: Datatype, files: FileSettings) -> Capture:
+def open_bare(path: Path, datatype: Datatype, files: FormatSettings) -> Capture:
     """A file of samples with no header, as SDR tools and `iio_readdev` write."""
     frame_bytes = datatype.frame_bytes(files.channel_count)
     samples, spare = divmod(path.stat().st_size, frame_bytes)

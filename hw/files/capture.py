@@ -10,7 +10,7 @@ from hw.files.base import Capture, reading
 from hw.files.binary import open_bare
 from hw.files.datatype import parse_datatype
 from hw.files.matlab import MAT_MAGIC, open_mat
-from hw.files.settings import FileSettings
+from hw.files.settings import TABLE_FLAGS, FormatSettings
 from hw.files.sigmf_reader import open_archive, open_recording
 from hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
 from hw.files.table.reader import open_table
@@ -19,19 +19,22 @@ from sim.settings import InputError
 __all__ = ["Capture", "open_capture"]
 
 _ARCHIVE_SUFFIXES = (".sigmf", ".tar", ".tgz", ".gz", ".xz", ".bz2", ".zip")
+_FLAGS = {"csv": TABLE_FLAGS, "sigmf": ("--member",), "mat": ("--member",)}
 _SIGNATURES = {"wav": wav.MAGICS, "npy": (NPY_MAGIC,), "mat": (MAT_MAGIC,)}
 
 
-def open_capture(path: str | os.PathLike[str], files: FileSettings | None = None) -> Capture:
+def open_capture(path: str | os.PathLike[str], files: FormatSettings | None = None) -> Capture:
     """Describe a capture, ready to be read. A file that cannot be trusted raises `InputError`."""
-    path, files = Path(path), files or FileSettings()
+    path, files = Path(path), files or FormatSettings()
     with reading(path):
         name = (files.format or _find_format(path)).strip().lower()
         if name != "sigmf":
             _check_is_file(path)
         if name in _READERS:
+            files.refuse_unused(_FLAGS.get(name, ()), f"a {name} file")
             capture = _READERS[name](path, files)
         elif datatype := parse_datatype(name):
+            files.refuse_unused(("--channel-count",), "bare samples")
             capture = open_bare(path, datatype, files)
         else:
             raise InputError(
@@ -72,7 +75,7 @@ def _check_is_file(path: Path) -> None:
         raise InputError(f"{path} is empty; save or copy it again.")
 
 
-def _open_sigmf(path: Path, files: FileSettings) -> Capture:
+def _open_sigmf(path: Path, files: FormatSettings) -> Capture:
     if path.suffix.lower() in _ARCHIVE_SUFFIXES and path.is_file():
         return open_archive(path, files)
     if not any(part.is_file() for part in recording_paths(path)):
@@ -80,7 +83,7 @@ def _open_sigmf(path: Path, files: FileSettings) -> Capture:
     return open_recording(path, files)
 
 
-_READERS: dict[str, Callable[[Path, FileSettings], Capture]] = {
+_READERS: dict[str, Callable[[Path, FormatSettings], Capture]] = {
     "sigmf": _open_sigmf,
     "csv": open_table,
     "wav": wav.open_wav,

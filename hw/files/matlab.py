@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hw.files.arrays import NUMERIC_KINDS, as_columns, column_names
 from hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
-from hw.files.settings import MAX_CHANNELS, FileSettings
+from hw.files.settings import MAX_CHANNELS, FormatSettings
 from hw.files.table.labels import Label, find_facts
 from hw.files.timing import Axis, rate_of
 from sim.settings import InputError, suggestion
@@ -40,7 +40,7 @@ class _Variable:
         return as_columns(table.reshape(len(table), self.width))
 
 
-def open_mat(path: Path, files: FileSettings) -> Capture:
+def open_mat(path: Path, files: FormatSettings) -> Capture:
     """The longest numeric variables as channels, or the one that --member names."""
     with _variables(path) as variables:
         times = {n: v for n, v in variables.items() if Label.parse(_last_part(n)).is_time}
@@ -77,7 +77,7 @@ def _sample_rate(
     variables: Mapping[str, _Variable],
     times: Mapping[str, _Variable],
     samples: int,
-    files: FileSettings,
+    files: FormatSettings,
 ) -> tuple[float | None, list[str]]:
     """The rate that a vector of times gives, or else a scalar such as fs or dt."""
     for name, variable in times.items():

@@ -1,17 +1,20 @@
 """What a user can say of a file or stream that does not describe itself."""
 
 import codecs
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from sim.settings import InputError, one_of, option, whole_number
+from sim.settings import InputError, changed_flags, one_of, option, whole_number
 
 MAX_CHANNELS = 256
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 MEANINGS = ("codes", "signed", "folded")
+TABLE_FLAGS = ("--time-column", "--decimal", "--encoding")
+_PARTICULAR_FLAGS = ("--channel-count", "--member", *TABLE_FLAGS)
 
 
 @dataclass(frozen=True)
-class FileSettings:
+class FormatSettings:
     """Files and streams from other tools"""
 
     format: str | None = option(
@@ -32,6 +35,34 @@ class FileSettings:
         None, "A CSV's text encoding, such as cp1251. Default: found from the file."
     )
     salvage: bool = option(False, "Read a truncated or unevenly timed file, with a warning.")
+
+    def __post_init__(self) -> None:
+        whole_number("--channel-count", self.channel_count, 1, MAX_CHANNELS)
+        if self.decimal is not None:
+            one_of("--decimal", self.decimal, DECIMAL_MARKS)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+    def refuse_unused(self, used: Collection[str], what: str) -> None:
+        """Raise if a flag about a format is given which is not among `used`."""
+        for flag in changed_flags(self):
+            if flag in _PARTICULAR_FLAGS and flag not in used:
+                raise InputError(f"{flag} does not apply to {what}; leave it out.")
+
+    def excuse(self, fault: str, rescue: str) -> str:
+        """Refuse a damaged file; or, with --salvage, return the note that says what is done."""
+        if not self.salvage:
+            raise InputError(f"{fault} Give --salvage to {rescue}.")
+        return f"{fault} Going on (--salvage) to {rescue}."
+
+
+@dataclass(frozen=True)
+class FileSettings(FormatSettings):
+    """Files and streams from other tools
+
+    Besides the format, what a run needs to know of samples on the symbol clock.
+    """
+
     values: str | None = option(
         None,
         "What the samples are: codes (from 0), signed (codes around 0) or folded (values within "
@@ -42,21 +73,11 @@ class FileSettings:
     )
 
     def __post_init__(self) -> None:
-        whole_number("--channel-count", self.channel_count, 1, MAX_CHANNELS)
-        if self.decimal is not None:
-            one_of("--decimal", self.decimal, DECIMAL_MARKS)
+        super().__post_init__()
         if self.values is not None:
             one_of("--values", self.values, MEANINGS)
         if self.first_symbol_at is not None:
             whole_number("--first-symbol-at", self.first_symbol_at, 0, 2**62)
-        if self.encoding is not None:
-            _check_encoding(self.encoding)
-
-    def excuse(self, fault: str, rescue: str) -> str:
-        """Refuse a damaged file; or, with --salvage, return the note that says what is done."""
-        if not self.salvage:
-            raise InputError(f"{fault} Give --salvage to {rescue}.")
-        return f"{fault} Going on (--salvage) to {rescue}."
 
 
 def _check_encoding(name: str) -> None:

@@ -14,7 +14,7 @@ from typing import IO, NamedTuple, cast
 from hw.files import extension
 from hw.files.base import Capture, Channels
 from hw.files.binary import Opener, opener_of, read_frames
-from hw.files.settings import FileSettings
+from hw.files.settings import FormatSettings
 from hw.files.sigmf_meta import MAX_META_BYTES, Metadata, parse_metadata
 from hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
 from sim.settings import InputError
@@ -35,7 +35,7 @@ class _Dataset(NamedTuple):
     size: int
 
 
-def open_recording(path: Path, files: FileSettings) -> Capture:
+def open_recording(path: Path, files: FormatSettings) -> Capture:
     """The recording that `path` names: either file of the pair, or their common stem."""
     meta_path, data_path = recording_paths(path)
     if not meta_path.is_file():
@@ -53,7 +53,7 @@ def open_recording(path: Path, files: FileSettings) -> Capture:
     return _capture(meta_path, meta, dataset, files)
 
 
-def open_archive(path: Path, files: FileSettings) -> Capture:
+def open_archive(path: Path, files: FormatSettings) -> Capture:
     """The only recording in a tar or zip archive, or the one that --member names."""
     sizes = _member_sizes(path)
     stems = [
@@ -92,7 +92,7 @@ def _without_data(path: Path, meta: Metadata, data_name: str) -> Capture:
     )
 
 
-def _capture(path: Path, meta: Metadata, dataset: _Dataset, files: FileSettings) -> Capture:
+def _capture(path: Path, meta: Metadata, dataset: _Dataset, files: FormatSettings) -> Capture:
     frame_bytes = meta.datatype.frame_bytes(meta.channels)
     runs, spare = _runs(meta.headers, dataset.size - meta.trailing_bytes, frame_bytes)
     samples = sum(count for _, count in runs)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hw.files.capture import Capture, open_capture
 from hw.files.output import append, create, write_fault
+from hw.files.settings import FormatSettings
 from sim.alphabet import nearest_index
 from sim.link import Link
 from sim.pattern import Pattern
@@ -23,7 +24,7 @@ _LEVEL_SLACK = 0.02  # of the smallest gap, for levels that were rounded when sa
 def read_reference(path: Path, link: Link) -> Pattern:
     """The symbols in a file of alphabet indices or levels, with a column a rail."""
     try:
-        capture = open_capture(path)
+        capture = _open(path, link)
         _check_version(capture)
         if capture.samples > MAX_REFERENCE_SYMBOLS:
             raise InputError(f"It has over {MAX_REFERENCE_SYMBOLS} symbols; give one period.")
@@ -31,7 +32,8 @@ def read_reference(path: Path, link: Link) -> Pattern:
         indices = _as_indices(capture.head(capture.samples)[:, columns].astype(float), kind, link)
     except InputError as error:
         where = "" if str(path) in str(error) else f"{path}: "
-        raise InputError(f"--reference: {where}{_without_flags(str(error))}") from None
+        message = str(error).partition(" Give --salvage")[0]  # that flag is for --input alone
+        raise InputError(f"--reference: {where}{message}") from None
     return Pattern(indices.astype(np.uint8), np.ones(len(indices), bool))
 
 
@@ -95,6 +97,16 @@ class SymbolWriter:
         return header.getvalue()
 
 
+def _open(path: Path, link: Link) -> Capture:
+    try:
+        return open_capture(path)
+    except InputError as error:
+        if "--decimal" not in str(error):
+            raise
+    # The rails settle whether `2,125` is one number or two, and the alphabet checks the outcome.
+    return open_capture(path, FormatSettings(decimal="point" if link.iq else "comma"))
+
+
 def _check_version(capture: Capture) -> None:
     if capture.format == "CSV":
         with capture.path.open(errors="replace") as file:
@@ -137,12 +149,3 @@ def _as_indices(values: NDArray[np.float64], kind: str | None, link: Link) -> ND
         f"Symbol {np.argwhere(wrong)[0, 0]} is {values[wrong][0]:g}. Give indices from 0 to "
         f"{len(levels) - 1} throughout, or levels of the link's --alphabet."
     )
-
-
-def _without_flags(message: str) -> str:
-    """The flags that mend a capture apply to --input alone, so do not offer them here."""
-    for offer in (" Give --salvage", "; give --decimal", ", or give --decimal"):
-        if offer in message:
-            kept = message.partition(offer)[0].rstrip(".")
-            return f"{kept}. Save it whole, with a header and decimal points."
-    return message

@@ -86,6 +86,6 @@ def _last_digit(values: NDArray[np.float64]) -> float:
         return 0.0
     for digits in range(12):
         grain = 10.0 ** (math.floor(math.log10(largest)) - digits)
-        if np.abs(values / grain - np.round(values / grain)).max() < 1e-3:
+        if np.abs(values - grain * np.round(values / grain)).max() < 1e-14 * largest:
             return grain
     return 0.0

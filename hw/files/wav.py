@@ -10,7 +10,7 @@ import numpy as np
 from hw.files.base import Capture
 from hw.files.binary import binary_capture
 from hw.files.datatype import Datatype
-from hw.files.settings import MAX_CHANNELS, FileSettings
+from hw.files.settings import MAX_CHANNELS, FormatSettings
 from sim.settings import InputError
 
 MAGICS = (b"RIFF", b"RF64", b"BW64")
@@ -27,7 +27,7 @@ _UNSET_LENGTHS = (0, 0x7FFFFFFF, 0xFFFFFFFF)
 _MAX_CHUNKS = 1000
 
 
-def open_wav(path: Path, files: FileSettings) -> Capture:
+def open_wav(path: Path, files: FormatSettings) -> Capture:
     """The capture in a WAV file."""
     try:
         with path.open("rb") as file:

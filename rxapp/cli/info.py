@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from hw.files.settings import FileSettings
+from hw.files.settings import FormatSettings
 from rxapp.cli.options import with_settings
 
 
 @with_settings
 def info(
     file: Annotated[Path, typer.Argument(help="The capture.", show_default=False)],
-    files: FileSettings,
+    files: FormatSettings,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
     """Describe a capture, and say what was assumed in reading it.

@@ -116,10 +116,12 @@ def _commas_separate(pairs: Sequence[str], lines: Sequence[str]) -> bool:
     widths = {len(b) for _, b in halves}
     # A fraction has a fixed width or drops its trailing zeros.
     is_no_fraction = len(widths) > 1 and any(b.endswith("0") for _, b in halves)
-    firsts = [float(a or 0) for a, _ in halves]
+    firsts = [float(f"{a}.0") for a, _ in halves]
     counts_up = len(firsts) > 2 and all(b - a == 1 for a, b in pairwise(firsts))
     if "," in header.strip(", ") or is_no_fraction or counts_up:
         return True
+    if sum(first < 0 for first in firsts) >= 8:  # a second channel would go negative as well
+        return False
     raise InputError(
         f"{','.join(halves[0])[:40]!r} may be two numbers or one; give --decimal point for two "
         "columns, or --decimal comma for one."

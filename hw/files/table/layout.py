@@ -137,8 +137,12 @@ def _labels(
         if not any(units) and not any(label.name for label in labels):
             units = [label.unit for label in labels]
         elif all(headings[1:]) or not any(units):
+            # Among names, `a` or `s` after the first column is a name and not a unit.
+            for column, text in enumerate(headings):
+                if column and is_unit(text):
+                    labels[column] = Label(text)
             return tuple(Label(a.name, a.unit or b) for a, b in zip(labels, units, strict=True))
-    return tuple(Label("", unit) for unit in units)
+    return tuple(Label(unit if units.count(unit) == 1 else "", unit) for unit in units)
 
 
 def _stated_in_columns(above: list[list[str]]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw.files.base import Capture, Channels, Chunks
-from hw.files.settings import DECIMAL_MARKS, MAX_CHANNELS, FileSettings
+from hw.files.settings import DECIMAL_MARKS, MAX_CHANNELS, FormatSettings
 from hw.files.table.labels import Facts, Label
 from hw.files.table.layout import Layout, find_layout
 from hw.files.table.rows import Rows, text_pieces
@@ -24,7 +24,7 @@ _AGREEMENT = 0.01
 _SHORTEST_ROW_VECTOR = 5
 
 
-def open_table(path: Path, files: FileSettings) -> Capture:
+def open_table(path: Path, files: FormatSettings) -> Capture:
     """The capture in a CSV or similar file, once every row has been checked."""
     with path.open("rb") as file:
         encoding = files.encoding or find_encoding(file.read(2**16))
@@ -37,7 +37,7 @@ def open_table(path: Path, files: FileSettings) -> Capture:
     return capture
 
 
-def _layout(path: Path, encoding: str, files: FileSettings) -> Layout:
+def _layout(path: Path, encoding: str, files: FormatSettings) -> Layout:
     with contextlib.closing(text_pieces(path, encoding)) as pieces:
         head = next(pieces, "")
     if "\0" in head:
@@ -46,7 +46,7 @@ def _layout(path: Path, encoding: str, files: FileSettings) -> Layout:
     return find_layout(head.split("\n")[:_LAYOUT_LINES], decimal)
 
 
-def _scan(path: Path, encoding: str, layout: Layout, files: FileSettings) -> Capture:
+def _scan(path: Path, encoding: str, layout: Layout, files: FormatSettings) -> Capture:
     rows = Rows(path, encoding, layout, files)
     with contextlib.closing(rows.read()) as chunks:
         first = next((chunk for chunk in chunks if len(chunk)), None)
@@ -78,7 +78,7 @@ def _scan(path: Path, encoding: str, layout: Layout, files: FileSettings) -> Cap
 
 
 def _channels(
-    path: Path, encoding: str, layout: Layout, files: FileSettings, kept: Sequence[int]
+    path: Path, encoding: str, layout: Layout, files: FormatSettings, kept: Sequence[int]
 ) -> Chunks:
     with contextlib.closing(Rows(path, encoding, layout, files).read()) as chunks:
         for chunk in chunks:
@@ -110,7 +110,7 @@ def _axis_columns(layout: Layout, first: NDArray[Any], choice: str | None) -> li
 
 
 def _completeness(
-    layout: Layout, axes: dict[int, Axis], samples: int, files: FileSettings
+    layout: Layout, axes: dict[int, Axis], samples: int, files: FormatSettings
 ) -> tuple[str, ...]:
     notes = []
     for column, axis in axes.items():
@@ -165,7 +165,7 @@ def _has_odd_unit(label: Label) -> bool:
 
 
 def _holds_times(label: Label, axis: Axis) -> bool:
-    counts = axis.step == 1 or (label.is_counter and round(axis.step) == 1)
+    counts = axis.step == 1 or (label.is_counter and axis.step >= 1)
     return label.seconds is not None or not counts
 
 

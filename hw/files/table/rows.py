@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw.files.base import Chunks
-from hw.files.settings import FileSettings
+from hw.files.settings import FormatSettings
 from hw.files.table.dialect import BLANKS
 from hw.files.table.layout import Layout, number_style
 from sim.settings import InputError
@@ -41,7 +41,7 @@ def text_pieces(path: Path, encoding: str) -> Generator[str, None, None]:
 class Rows:
     """One pass over a table's samples. `notes` is complete once the pass is."""
 
-    def __init__(self, path: Path, encoding: str, layout: Layout, files: FileSettings) -> None:
+    def __init__(self, path: Path, encoding: str, layout: Layout, files: FormatSettings) -> None:
         self.notes: list[str] = []
         self._pieces = text_pieces(path, encoding)
         self._layout = layout

@@ -1,0 +1,57 @@
+"""Recording, replaying and scoring in one process, which is far cheaper than the pipeline."""
+
+from contextlib import closing
+
+from hw.backend import Block, SourceSettings
+from hw.files.recorder import Recorder
+from hw.files.settings import FileSettings
+from hw.replay import ReplayBackend
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.stream import make_receiver
+from rxapp.monitor.counter import SerCounter
+from sim.channel import NoisySignal
+from sim.converter import Converter
+from sim.link_options import LinkOptions
+from sim.pattern import standard_pattern
+
+
+def emulated_block(link, index, count):
+    """A stretch of the noisy test signal, as codes."""
+    return Block(
+        index, Converter(link, 0).convert(index, NoisySignal(link, 0).samples(index, count))
+    )
+
+
+def record(path, info, blocks, overwrite=False):
+    with closing(Recorder(path, info, overwrite)) as recorder:
+        for block in blocks:
+            recorder.write(block)
+    return path
+
+
+def replay(path, link=None, files=None, **source):
+    """The stream's description, and an iterator over its blocks."""
+    settings = SourceSettings(input=path, **source)
+    backend = ReplayBackend(link or LinkOptions(), settings, files or FileSettings())
+
+    def blocks():
+        with closing(backend):
+            yield from iter(backend.read, None)
+
+    return backend.open(), blocks()
+
+
+def decisions(info, blocks):
+    receiver = make_receiver(info, DetectorSettings())
+    for block in blocks:
+        yield from receiver.feed(block)
+    yield from receiver.finish()
+
+
+def score(info, blocks, pattern=None):
+    """The finished count of errors against `pattern`, or against the test signal."""
+    counter = SerCounter(pattern or standard_pattern(info.link))
+    for decided in decisions(info, blocks):
+        counter.add(decided)
+    counter.finish()
+    return counter
