@@ -18,13 +18,23 @@ kernel = njit(cache=True, fastmath=_IN_ORDER, **_OPTIONS)
 """Compiles a loop that Python calls."""
 inner = njit(forceinline=True, fastmath=_IN_ORDER, no_cpython_wrapper=True, **_OPTIONS)
 """Compiles a part of a kernel."""
+_any_order = njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
-@njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, **_OPTIONS)
+@_any_order
 def dot(taps: Floats, samples: Floats, start: int) -> np.float32:
-    """Σⱼ taps[j]·samples[start + j], summed in whatever order is fastest."""
+    """Σⱼ taps[j]·samples[start + j]."""
     total = np.float32(0)
     for tap in range(len(taps)):
         # An unsigned index spares the test for a negative one, which would stop vectorisation.
         total += taps[tap] * samples[np.uint64(start + tap)]
+    return total
+
+
+@_any_order
+def squared_distance(first: Floats, second: Floats) -> np.float32:
+    """Σⱼ (first[j] - second[j])²."""
+    total = np.float32(0)
+    for place in range(len(first)):
+        total += (first[place] - second[place]) * (first[place] - second[place])
     return total

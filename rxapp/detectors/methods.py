@@ -42,8 +42,6 @@ class Blocking:
 
 def blocking_for(link: Link, method: str, most_samples: int) -> Blocking:
     """Blocks long enough to make a cold start cheap, and short enough to end soon."""
-    if method == "exhaustive":
-        return Blocking(symbols=2, margin=1)
     if method != "block":
         return Blocking(symbols=512, margin=32)
     symbols = max(1024, most_samples // link.oversampling)

@@ -37,7 +37,7 @@ def best_input_range(link: Link) -> float:
         soft = _receive(samples, link, input_range)
         errors = np.count_nonzero(nearest_index(soft, link.alphabet) != sent)
         # A handful of errors is mostly chance, so there the distortion decides.
-        return max(errors, 30), float(np.mean((soft - ideal) ** 2))
+        return max(int(errors), 30), float(np.mean((soft - ideal) ** 2))
 
     return float(min(_RANGES * max(map(abs, link.alphabet)), key=score))
 

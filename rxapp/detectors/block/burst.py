@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.block.search import Beam, Span, empty_paths, search
+from rxapp.detectors.block.search import Beam, Span, empty_paths, outlier_cost_of, search
 from rxapp.detectors.block.tree import Tree, burst_tree
 from rxapp.detectors.linear import RIDGE, estimate_symbols
 from rxapp.detectors.placement import Placement
@@ -38,7 +38,7 @@ def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) ->
     values = (converter.values / step).astype(np.float32)
     unfolded, levels = values[codes], np.zeros(count, np.float32)
     grid = 2 * math.sqrt(converter.white_variance) / step
-    outlier_cost = -math.log(converter.outlier_rate * grid) if converter.outlier_rate else 1e9
+    outlier_cost = outlier_cost_of(converter.outlier_rate, grid)
     for width in _WIDTHS:
         width = min(width, _MAX_PATH_VALUES // len(tree.influence))
         beam = Beam(width, _SPREAD, len(tree.influence), 1.0, 30.0, outlier_cost, 0.0, grid, True)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from rxapp.detectors.block import burst
 from rxapp.detectors.block.levels import DECISIVE, review, slice_symbols
+from rxapp.detectors.block.mend import mend
 from rxapp.detectors.block.plan import plan_for
 from rxapp.detectors.block.unfold import Effort, Track
 from rxapp.detectors.placement import Placement
@@ -14,8 +15,8 @@ from sim.converter import Codes
 from sim.link import Link
 
 # In paths extended, which take some 40 ns each.
-_WORK_PER_SYMBOL = 4000
-_WORK_PER_EASY_SYMBOL = 200
+_WORK_PER_SAMPLE = 1000
+_WORK_PER_EASY_SAMPLE = 50
 _LEAST_SYMBOLS = 4096
 
 
@@ -39,24 +40,35 @@ def _detect_stream(
 ) -> Detection:
     plan, stride = plan_for(link), link.oversampling
     peaks = codes[first_peak::stride]
-    per_symbol = _WORK_PER_SYMBOL if plan.uses_symbols else _WORK_PER_EASY_SYMBOL
-    work = 0 if plan.hopeless else int(effort * per_symbol * max(len(peaks), _LEAST_SYMBOLS))
-    track = Track(codes, np.empty(len(codes), np.float32), first_peak, plan, Effort(plan, work))
+    per_symbol = max(4, stride) * (_WORK_PER_SAMPLE if plan.uses_symbols else _WORK_PER_EASY_SAMPLE)
+    work = Effort(plan, int(effort * per_symbol * max(len(peaks), _LEAST_SYMBOLS)))
+    track = Track(codes, np.empty(len(codes), np.float32), first_peak, plan, work)
 
     found = Detection.empty(len(peaks))
     done = 0
-    for piece in track.pieces():
+    for piece in [track.guess()] if plan.hopeless else track.pieces():
         start, stop = (-(-(end - first_peak) // stride) for end in (piece.start, piece.stop))
         _give_up(found[done:start], peaks[done:start], link)
-        part, done = found[start:stop], stop
-        samples = track.unfolded[piece.start : piece.stop]
-        plan.symbol_filter.apply(samples, (first_peak - piece.start) % stride, part.soft)
-        strain = slice_symbols(part.soft, plan.levels, part.indices)
-        if strain > DECISIVE or not piece.shift_is_sure:
-            part.erased[:] = review(part.soft, plan.levels)
-            slice_symbols(part.soft, plan.levels, part.indices)
+        _decide(found[start:stop], track.part(piece.start, piece.stop), piece.shift_is_sure)
+        done = stop
     _give_up(found[done:], peaks[done:], link)
     return found
+
+
+def _decide(part: Detection, track: Track, shift_is_sure: bool) -> None:
+    """Fill in the symbols of an unbroken track."""
+    plan = track.plan
+    if plan.cells and not plan.hopeless and len(track.codes) > 3 * plan.cells.reach:
+        if plan.predictor is None:
+            mend(track, plan.cells)
+        plan.cells.refine(track.unfolded)
+    plan.symbol_filter.apply(track.unfolded, track.first_peak, part.soft)
+    strain = slice_symbols(part.soft, plan.levels, part.indices)
+    if plan.hopeless:
+        part.erased[:] = True
+    elif strain > DECISIVE or not shift_is_sure:
+        part.erased[:] = review(part.soft, plan.levels)
+        slice_symbols(part.soft, plan.levels, part.indices)
 
 
 def _give_up(part: Detection, peaks: NDArray[np.uint16], link: Link) -> None:

@@ -23,7 +23,9 @@ class Predictor(NamedTuple):
 
 def predictor(taps: NDArray[np.float64], allowance: float, alarm: float) -> Predictor:
     """A predictor from `TAPS` weights, the newest sample's first."""
-    return Predictor(np.float32(taps[0]), arranged(taps[1:]), *np.float32([allowance, alarm]))
+    return Predictor(
+        np.float32(taps[0]), arranged(taps[1:]), np.float32(allowance), np.float32(alarm)
+    )
 
 
 @kernel

@@ -3,29 +3,43 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rxapp.detectors.block import greedy
 from rxapp.detectors.block.levels import Levels, levels_of
-from rxapp.detectors.block.search import Beam
-from rxapp.detectors.block.tree import Tree, sample_predictor, samples_tree, stream_tree
+from rxapp.detectors.block.search import Beam, outlier_cost_of
+from rxapp.detectors.block.tree import (
+    Tree,
+    sample_predictor,
+    samples_per_cell,
+    samples_tree,
+    stream_tree,
+)
 from rxapp.detectors.kernel import Floats
 from rxapp.detectors.linear import RIDGE, SymbolFilter
 from sim.calibrated import calibrated
+from sim.flaws import Flaws
 from sim.link import Link
+
+if TYPE_CHECKING:
+    from rxapp.detectors.block.cells import Cells
 
 # A link's clearance is λ/√v: how many deviations of the prediction's error make a wrong wrap.
 _GREEDY_CLEARANCE = 3.0  # below it the greedy pass fails too often to pay
 _EASY_CLEARANCE = 4.5  # above it the tree needs no help from the symbols
 _AMPLE_CLEARANCE = 8.0  # more than this is better spent on tolerance of a flawed converter
 
+# In cycles a sample. At 1/6 the wraps 1, 1, 0, -1, -1, 0 are in band, and only symbols show them.
+_NARROW_BAND = 0.15
 _HOPELESS_MARGIN = 0.1
+_COSTLY_NOISE = 0.025  # of σ²; at the default link it makes a fifth more errors
 _MAX_MEMORY = 512
-_UNDECLARED_OUTLIER_RATE = 1e-3
+_UNDECLARED_OUTLIER_RATE = 1e-3  # allowed for on easy links; among close rivals it is too dear
 
 # Width, spread, the metric test's odds against a false alarm in nats, and symbols to go back.
-_RUNGS = ((64, 8.0, 7, 6), (512, 12.0, 10, 24), (4096, 16.0, 14, 48), (16384, 20.0, 18, 96))
+_RUNGS = ((256, 11.0, 7, 8), (2048, 14.0, 10, 24), (8192, 17.0, 14, 48), (16384, 20.0, 18, 96))
 
 
 @dataclass(frozen=True)
@@ -49,12 +63,15 @@ class Plan:
     predictor: greedy.Predictor | None
     tree: Tree
     rungs: tuple[Rung, ...]
+    first_rung: int
+    """Where on the ladder a cold start begins."""
     memory: int
     """How far back the tree looks."""
     settling: int
     """How far past a sample the search must go before that sample is final."""
     levels: Levels
     symbol_filter: SymbolFilter
+    cells: "Cells | None"
 
     @property
     def uses_symbols(self) -> bool:
@@ -76,7 +93,8 @@ def plan_for(link: Link) -> Plan:
     taps, variance = sample_predictor(link, white, greedy.TAPS)
     clearance = step / 2 / math.sqrt(variance)
 
-    if clearance >= _EASY_CLEARANCE:
+    is_easy = clearance >= _EASY_CLEARANCE
+    if is_easy and (1 + link.roll_off) / (2 * stride) < _NARROW_BAND:
         tree, memory, settling = samples_tree(link, white, step, greedy.TAPS - 1), greedy.TAPS, 16
     else:
         memory_symbols = min(_MAX_MEMORY, max(128, 16 * (stride + 1))) // (stride + 1)
@@ -85,6 +103,7 @@ def plan_for(link: Link) -> Plan:
         settling = (4 if clearance >= _GREEDY_CLEARANCE else 16) * stride
     margin = _margin(tree, link, step)
     excess = _excess(_wrap_margin(variance / step**2))
+    outlier_rate = max(converter.outlier_rate, _UNDECLARED_OUTLIER_RATE if is_easy else 0)
     return Plan(
         oversampling=stride,
         values=(converter.values / step).astype(np.float32),
@@ -95,12 +114,25 @@ def plan_for(link: Link) -> Plan:
         if clearance >= _GREEDY_CLEARANCE
         else None,
         tree=tree,
-        rungs=_rungs(tree, margin, stride, math.sqrt(white) / step, converter.outlier_rate),
+        rungs=_rungs(tree, margin, link, math.sqrt(white) / step, outlier_rate),
+        first_rung=0 if is_easy else 1 if margin > 2 else 2,
         memory=memory,
         settling=settling,
         levels=levels_of(link, step, converter.white_variance),
         symbol_filter=SymbolFilter(link, converter.white_variance, gain=step),
+        cells=_cells(link),
     )
+
+
+def _cells(link: Link) -> "Cells | None":
+    """The uniform likelihood, where it holds and the quantiser's noise costs symbols."""
+    noise = max(link.sigma, float(np.diff(link.alphabet).min()) / 7) ** 2
+    in_band = link.quantisation_variance / link.oversampling
+    if link.flaws != Flaws() or link.oversampling < 3 or in_band < _COSTLY_NOISE * noise:
+        return None
+    from rxapp.detectors.block.cells import Cells  # SciPy is slow to import
+
+    return Cells(link)
 
 
 def _tolerant_white(link: Link, white: float, step: float) -> float:
@@ -136,25 +168,25 @@ def _excess(margin_per_entry: float) -> float:
 
 
 def _rungs(
-    tree: Tree, margin: float, stride: int, white_deviation: float, outlier_rate: float
+    tree: Tree, margin: float, link: Link, white_deviation: float, outlier_rate: float
 ) -> tuple[Rung, ...]:
-    uses_symbols = tree.period > 1
+    uses_symbols, stride = tree.period > 1, link.oversampling
+    # Where the quantiser's errors are far from white, the true path can fall well behind.
+    slack = 1.3 if uses_symbols and samples_per_cell(link) > 0.6 else 1.0
     entries = stride + uses_symbols
     allowance = 0.5 + _excess(margin / entries)
     grid = 2 * white_deviation
-    outlier_cost = -math.log(max(outlier_rate, _UNDECLARED_OUTLIER_RATE) * grid)
+    outlier_cost = outlier_cost_of(outlier_rate, grid)
+    extra = outlier_cost if outlier_rate else 0.0
     rungs = []
     for number, (width, spread, odds, back) in enumerate(_RUNGS):
-        # Among close rivals an outlier branch is dear, so there it must be asked for.
-        tolerant = not uses_symbols or outlier_rate > 0
-        extra = outlier_cost if tolerant else 0.0
         beam = Beam(
-            width=width,
-            spread=spread + extra / 2,
-            depth=(32 if uses_symbols else 8) * entries,
+            width=max(width, 512) if slack > 1 else width,
+            spread=spread * slack + extra / 4,
+            depth=(8 if not uses_symbols else 16 if margin > 2 else 32) * entries,
             allowance=allowance,
-            alarm=odds / _false_alarm_exponent(allowance) + extra,
-            outlier_cost=outlier_cost if tolerant else 1e9,
+            alarm=slack * odds / _false_alarm_exponent(allowance) + extra,
+            outlier_cost=outlier_cost,
             outlier_gate=3.0 if number == 0 else 0.0,
             outlier_grid=grid,
             every_symbol=False,

@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.detectors.block.tree import Tree
-from rxapp.detectors.kernel import Floats, inner, kernel
+from rxapp.detectors.kernel import Floats, inner, kernel, squared_distance
 
 _DEAD = np.float32(1e30)
+_MERGE_EVERY = 8
+_MERGE_DEVIATIONS = 2.0
+_BARRED_COST = np.float32(8)
 
 
 class Beam(NamedTuple):
@@ -34,6 +37,11 @@ class Beam(NamedTuple):
     """Whether to branch on all levels, and not just take the best one."""
 
 
+def outlier_cost_of(rate: float, grid: float) -> float:
+    """The cost of a sample that is uniform over the fold, for each value tried in its place."""
+    return -float(np.log(rate * grid)) if rate else 1e9
+
+
 class Span(NamedTuple):
     """The samples to search."""
 
@@ -44,6 +52,8 @@ class Span(NamedTuple):
     stop: int
     """The search ends at the first sample from here on where the best path has no strain."""
     max_work: int
+    barred: tuple[int, int] = (0, 0)
+    """From the first of these samples up to the second, the present values are ruled out."""
 
 
 class Paths(NamedTuple):
@@ -126,6 +136,8 @@ def search(
             paths, spread = _branch(
                 ahead[old], costs[old, :paths], folded, tree, row, beam, spread, branches
             )
+            if not is_symbol and span.barred[0] <= sample < span.barred[1]:
+                _bar(unfolded[sample], paths, branches)
         else:
             parents[slot, 0], chosen[slot, 0], costs[new, 0], misfits[0] = 0, unfolded[sample], 0, 0
         best = 0
@@ -141,6 +153,8 @@ def search(
         symbol, sample = symbol + is_symbol, sample + (not is_symbol)
         entry, work = entry + 1, work + paths
         row = row + 1 if row + 1 < rows else rows - tree.period
+        if entry % _MERGE_EVERY == 0:
+            _merge(ahead[new], costs[new, :paths], best, tree.top_precision)
         if entry % beam.depth == 0:
             _trace_back(parents, chosen, targets, entry, best, unfolded, symbols)
             _drop_old_rivals(roots[new, :paths], costs[new], best)
@@ -267,6 +281,14 @@ def _add(
 
 
 @inner
+def _bar(value: np.float32, paths: int, branches: Branches) -> None:
+    """Make the branches that took `value` dear; if there are no others, the search goes on."""
+    for path in range(paths):
+        if branches.value[path] == value:
+            branches.cost[path] += _BARRED_COST
+
+
+@inner
 def _advance(before: Floats, influence: Floats, value: np.float32, after: Floats) -> None:
     """A path's predictions after an entry: after[j] = before[j + 1] + influence[j]·value."""
     for later in range(len(influence)):
@@ -275,11 +297,21 @@ def _advance(before: Floats, influence: Floats, value: np.float32, after: Floats
 
 
 @inner
-def _drop_old_rivals(roots: NDArray[np.int32], costs: Floats, best: int) -> None:
-    """End the paths that had parted from the best one by the last call, and mark the rest anew.
+def _merge(ahead: Floats, costs: Floats, best: int, precision: np.float32) -> None:
+    """End the paths that have become so like the best one that they cannot catch up.
 
-    Most of them have long since become the same path, and would fill the beam with copies.
+    If two paths choose alike from here on, their errors differ by d, the difference of their
+    predictions. Even the true one then gains only g = |d|²/2v, give or take √(2g).
     """
+    for path in range(len(costs)):
+        gain = precision * squared_distance(ahead[path], ahead[best])
+        if costs[path] - costs[best] > gain + _MERGE_DEVIATIONS * np.sqrt(2 * gain):
+            costs[path] = _DEAD
+
+
+@inner
+def _drop_old_rivals(roots: NDArray[np.int32], costs: Floats, best: int) -> None:
+    """End the paths that had parted from the best one by the last call, and mark the rest anew."""
     winner = roots[best]
     for path in range(len(roots)):
         if roots[path] != winner:

@@ -23,6 +23,8 @@ class Tree(NamedTuple):
     """[k, j] is the weight of entry k in the prediction of entry k + 1 + j."""
     half_precision: Floats
     """1/2v."""
+    top_precision: np.float32
+    """The largest of those."""
     is_symbol: NDArray[np.bool_]
     period: int
     levels: Floats
@@ -30,22 +32,20 @@ class Tree(NamedTuple):
     """-a²/2P, which takes back the Gaussian prior that the covariance gives a symbol."""
 
 
-def sample_predictor(link: Link, white: float, taps: int) -> tuple[NDArray[np.float64], float]:
-    """The least-squares weights of the last `taps` samples, newest first, and their error's v.
+def samples_per_cell(link: Link) -> float:
+    """How long the signal takes to cross one of the quantiser's cells, at its RMS slope."""
+    return link.step * link.oversampling / (np.pi * np.sqrt((link.power + link.sigma**2) / 3))
 
-    One set of weights serves every phase of the symbol clock, so the phases are averaged.
-    """
-    times = np.arange(taps + 1) / link.oversampling
-    covariance = (stream_covariance(times, link) + stream_covariance(times + 0.5, link)) / 2
-    weights, variances = _factor(covariance + white * np.eye(taps + 1))
+
+def sample_predictor(link: Link, white: float, taps: int) -> tuple[NDArray[np.float64], float]:
+    """The least-squares weights of the last `taps` samples, newest first, and their error's v."""
+    weights, variances = _factor(_stationary(link, white, taps + 1))
     return weights[-1, -2::-1], float(variances[-1])
 
 
 def samples_tree(link: Link, white: float, step: float, memory: int) -> Tree:
     """The tree of a stream's samples alone, each predicted from the last `memory`."""
-    times = np.arange(memory + 1) / link.oversampling
-    covariance = (stream_covariance(times, link) + stream_covariance(times + 0.5, link)) / 2
-    covariance += white * np.eye(memory + 1)
+    covariance = _stationary(link, white, memory + 1)
     return _tree(covariance, np.zeros(memory + 1, bool), 1, link, step)
 
 
@@ -66,6 +66,24 @@ def burst_tree(
     return _tree(*_with_symbols(covariance, pulses, times, white, link), 0, link, step)
 
 
+def _stationary(link: Link, white: float, count: int) -> NDArray[np.float64]:
+    """The covariance of consecutive samples, averaged over the symbol clock's phase."""
+    times = np.arange(count) / link.oversampling
+    covariance = (stream_covariance(times, link) + stream_covariance(times + 0.5, link)) / 2
+    return covariance + _converter_noise(link, white, count)
+
+
+def _converter_noise(link: Link, white: float, count: int) -> NDArray[np.float64]:
+    """White noise, and a slow part for where the signal lingers in a cell and errors repeat.
+
+    The slow part is tuned on 1-bit links, which lose the track without it from OF 32 on.
+    """
+    dwell = samples_per_cell(link)
+    lags = np.subtract.outer(np.arange(count), np.arange(count))
+    slow = 0.3 * max(0.0, 1 - 1.2 / dwell) * np.exp(-((lags / (2 * dwell)) ** 2))
+    return white * np.eye(count) + link.quantisation_variance * slow
+
+
 def _with_symbols(
     samples: NDArray[np.float64],
     pulses: NDArray[np.float64],
@@ -77,7 +95,7 @@ def _with_symbols(
     count, symbols = pulses.shape
     covariance = np.block(
         [
-            [samples + white * np.eye(count), link.power * pulses],
+            [samples + _converter_noise(link, white, count), link.power * pulses],
             [link.power * pulses.T, link.power * (1 + RIDGE) * np.eye(symbols)],
         ]
     )
@@ -113,6 +131,7 @@ def _tree(
     return Tree(
         influence[:kept],
         np.append(step**2 / (2 * variances), 0).astype(np.float32)[:kept],
+        np.float32(step**2 / (2 * variances.min())),
         np.append(is_symbol, False)[:kept],
         period or 1,
         (levels / step).astype(np.float32),

@@ -1,6 +1,6 @@
 """Finding the true track through a block, and following it as far as it goes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ _NO_SYMBOLS = np.empty(0, np.float32)
 _ANCHOR_SYMBOLS = 32
 _GUARD_SYMBOLS = 4
 _MAX_SKIP_SYMBOLS = 1024
+_GUESS_WIDTH = 16
 _WORK_PER_CALL = 500  # what a search costs before its first step
 
 
@@ -71,11 +72,36 @@ class Track:
                 start, failures = max(start, min(start + skip, last_chance)), failures + 1
         return found
 
+    def guess(self) -> Piece:
+        """Unfold by a narrow search with no metric test, for a link where no test can tell."""
+        beam = self.plan.rungs[0].beam._replace(width=_GUESS_WIDTH, alarm=1e30)
+        span = Span(self.first_peak, self.first_peak, len(self.codes), 2**62)
+        tree, paths = self.plan.tree, empty_paths(self.plan.tree, beam)
+        search(self.codes, self.plan.values, self.unfolded, _NO_SYMBOLS, tree, beam, span, paths)
+        return Piece(self.first_peak, len(self.codes), shift_is_sure=True)
+
+    def part(self, start: int, stop: int) -> "Track":
+        """A view of some of the samples."""
+        first_peak = (self.first_peak - start) % self.plan.oversampling
+        return replace(
+            self,
+            codes=self.codes[start:stop],
+            unfolded=self.unfolded[start:stop],
+            first_peak=first_peak,
+        )
+
+    def rival(self, free: int, barred: range, rung: int) -> Floats:
+        """The best track that leaves this one from `free` on, and differs on `barred`."""
+        other = replace(self, unfolded=self.unfolded.copy())
+        start = self._peak_from(max(0, free - self.plan.memory))
+        other._search(rung, start, free, len(self.codes), (barred.start, barred.stop))
+        return other.unfolded
+
     def _piece_from(self, start: int, failures: int) -> Piece | None:
         """Start cold at a peak, more widely after each failure, and follow the track forwards."""
         plan, total = self.plan, len(self.codes)
         anchor = max(_ANCHOR_SYMBOLS * plan.oversampling, plan.memory) + 2 * plan.settling
-        rung = min(failures + (2 if plan.uses_symbols else 0), len(plan.rungs) - 1)
+        rung = min(failures + plan.first_rung, len(plan.rungs) - 1)
         # Without the symbols every shift fits alike, so the first wrap may as well be 0.
         self.unfolded[start] = plan.values[self.codes[start]]
         passed, reached, _ = self._search(
@@ -123,8 +149,7 @@ class Track:
         """Carry on the track that holds from `first` to `at`, and return where it ends."""
         plan, total, known = self.plan, len(self.codes), at
         while at < total:
-            calm, rung = self._cruise(first, at)
-            trouble, reached = calm
+            reached, trouble, rung = self._cruise(first, at)
             # The last samples have no later ones to vouch for them, so they are searched too.
             for wider in range(rung, len(plan.rungs)):
                 back = plan.rungs[wider].back
@@ -138,23 +163,28 @@ class Track:
             at = reached if reached == total else max(at + 1, reached - plan.settling)
         return total
 
-    def _cruise(self, first: int, at: int) -> tuple[tuple[int, int], int]:
-        """Go on by the cheapest means until its test fails."""
+    def _cruise(self, first: int, at: int) -> tuple[int, int, int]:
+        """Go on by the cheapest means until its test fails, or the codes end.
+
+        Returns where it stopped, the last sample without strain, and the next rung up.
+        """
         plan, total = self.plan, len(self.codes)
         if plan.predictor is not None and at - first >= greedy.TAPS:
             reached, calm = greedy.descend(
                 self.codes, plan.values, self.unfolded, plan.predictor, at, total
             )
-            return (calm, reached), 0
+            return reached, calm, 0
         _, reached, calm = self._resume(0, first, at, total)
-        return (calm, reached), 1
+        return reached, calm, 1
 
     def _resume(self, rung: int, first: int, free: int, stop: int) -> tuple[bool, int, int]:
         """Search from `free` on, after the samples that are known from `first` up to there."""
         start = self._peak_from(max(first, free - self.plan.memory))
         return self._search(rung, start, free, stop)
 
-    def _search(self, rung: int, start: int, free: int, stop: int) -> tuple[bool, int, int]:
+    def _search(
+        self, rung: int, start: int, free: int, stop: int, barred: tuple[int, int] = (0, 0)
+    ) -> tuple[bool, int, int]:
         plan = self.plan
         passed, reached, calm, work = search(
             self.codes,
@@ -163,7 +193,7 @@ class Track:
             _NO_SYMBOLS,
             plan.tree,
             plan.rungs[rung].beam,
-            Span(start, free, stop, self.effort.left),
+            Span(start, free, stop, self.effort.left, barred),
             self.effort.paths(rung),
         )
         self.effort.left -= work + _WORK_PER_CALL
