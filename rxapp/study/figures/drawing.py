@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 
 from rxapp.monitor.wording import bits
 from rxapp.study.sweep.grid import FAVOUR, Point
-from rxapp.study.sweep.plot import Results, add_legend, draw_curves, grouped, new_figure
+from rxapp.study.sweep.plot import Results, draw_curves, finish, grouped, new_figure
 from rxapp.study.sweep.result import Result
 from sim.theory import ideal_ser
 
@@ -43,7 +43,7 @@ def _curves(results: Results) -> Figure:
         axes.set_title(record, fontsize=10)
         curves = grouped(panel, lambda point: f"{point.detector}, {bits(point.link.bits)}")
         draw_curves(axes, curves, "oversampling")
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -53,7 +53,7 @@ def _quantisation(results: Results) -> Figure:
     for axes, title in zip(figure.axes, sorted(panels, key=lambda title: title[0]), strict=True):
         axes.set_title(title, fontsize=10)
         draw_curves(axes, grouped(panels[title], lambda point: point.detector), "oversampling")
-    add_legend(figure)
+    finish(figure)
     return figure
 
 

@@ -48,6 +48,7 @@ _BOUND: dict[str, Any] = {
     "linewidth": 1.2,
     "label": "bound on a stream",
 }
+_LOGARITHMIC_FROM = 5
 _MOST_PANELS = 24
 _MOST_TICKS = 12
 
@@ -72,12 +73,12 @@ def plot_sweep(results: Results, title: str) -> Figure:
     if len(panels) > _MOST_PANELS:
         title += f"\nThe first {_MOST_PANELS} of {len(panels)} panels; the CSV has them all."
     shown = list(panels.items())[:_MOST_PANELS]
-    columns = min(len(shown), max(3, math.ceil(math.sqrt(len(shown)))))
+    columns = len(shown) if len(shown) <= 3 else math.ceil(math.sqrt(len(shown)))
     figure = new_figure(title, -(-len(shown) // columns), columns, len(shown))
     for axes, (name, panel) in zip(figure.axes, shown, strict=True):
         axes.set_title(name, fontsize=10)
         draw_curves(axes, grouped(panel, (lambda p: p.detector) if by_detector else rest), across)
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -117,8 +118,7 @@ def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str) -> None:
     floor = min(r.ser_low if r.errors else r.ser_high for c in curves.values() for r in c.values())
     for bound in sorted(bounds):
         _draw_bound(axes, [(place, ser) for place, ser in bound if ser > floor / 100])
-    axes.set(yscale="log", xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()))
-    axes.set_ylabel("SER")
+    axes.set(xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()), ylabel="SER")
     if _is_numeric(across) and len(places) <= _MOST_TICKS:
         axes.set_xticks(places, [_short(place) for place in places])
     elif not _is_numeric(across):
@@ -128,8 +128,14 @@ def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def add_legend(figure: Figure) -> None:
-    """One legend for all the panels."""
+def finish(figure: Figure) -> None:
+    """Fit the panels' shared scale to their curves, and give them one legend."""
+    drawn = np.concatenate([line.get_ydata() for axes in figure.axes for line in axes.lines])
+    least, most = np.nanmin(drawn), np.nanmax(drawn)
+    if most > _LOGARITHMIC_FROM * least:
+        figure.axes[0].set(yscale="log", ylim=(least / 3, min(3 * most, 1.3)))
+    else:
+        figure.axes[0].set_ylim(bottom=0)
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -171,7 +177,7 @@ def _draw_curve(
 def _draw_bound(axes: Axes, bound: Sequence[tuple[Any, float]]) -> None:
     places, values = [place for place, _ in bound], [ser for _, ser in bound]
     if len(values) == 1:
-        axes.plot(places, values, marker="_", markersize=40, **_BOUND)
+        axes.plot(places, values, marker="_", markersize=20, **_BOUND)
     elif values:
         axes.plot(places, values, **_BOUND)
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from hw.backend import DeviceError
 from rxapp.study.sweep.settings import Workers
-from sim.settings import InputError
+from sim.settings import InputError, whole_number
 
 _CONNECT_SECONDS = 10
 _RESUME = "The finished points are kept; run the same command to resume."
@@ -85,12 +85,15 @@ def _prepare_worker() -> None:
 def _cluster(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'rxapp[cluster]'.") from None
     try:
+        whole_number("The port", get_address_host_port(address)[1], 1, 65535)
+    except (ValueError, NotImplementedError):
+        raise InputError(f"--scheduler must be like tcp://HOST:PORT, not {address!r}.") from None
+    try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"--scheduler must be like tcp://HOST:PORT: {error}.") from None
     except OSError:
         raise DeviceError(f"No Dask scheduler answers at {address}; start one there.") from None
 

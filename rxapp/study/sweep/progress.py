@@ -1,6 +1,7 @@
 """Runs a sweep in view: a line a finished point, and a bar with the time left."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Sequence
@@ -23,6 +24,7 @@ def follow(sweep: Sweep, as_json: bool, show_rows: bool = True) -> None:
     if show_rows:
         lines.start()
     shares = dict.fromkeys(sweep.missing, 0.0)
+    total = sum(map(_work, shares))
     started, done = time.monotonic(), 0.0
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
@@ -34,11 +36,11 @@ def follow(sweep: Sweep, as_json: bool, show_rows: bool = True) -> None:
         disable=not console.is_terminal,
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
-        task = bar.add_task(sweep.table.path.stem, total=len(shares), left="-:--:--")
+        task = bar.add_task(sweep.table.path.stem, total=total, left="-:--:--")
         for step in sweep.steps():
-            done += step.share_done - shares[step.point]
+            done += (step.share_done - shares[step.point]) * _work(step.point)
             shares[step.point] = step.share_done
-            left_s = (time.monotonic() - started) * (len(shares) - done) / done if done else 0.0
+            left_s = (time.monotonic() - started) * (total - done) / done if done else 0.0
             bar.update(task, completed=done, left=_clock(left_s))
             if step.result and show_rows:
                 lines.show(step.point, left_s)
@@ -79,6 +81,13 @@ class _Lines:
     def _print(self, cells: Sequence[str]) -> None:
         widths = (*self._axes.values(), *_WIDTHS)
         print("  ".join(map(str.rjust, cells, widths)), flush=True)
+
+
+def _work(point: Point) -> float:
+    """A guess at a point's cost: the samples that it would take at the bound."""
+    sampling, bound = point.sampling, ideal_ser(point.link)
+    needed = sampling.max_errors / bound if sampling.max_errors and bound else math.inf
+    return min(needed, sampling.max_symbols) * point.link.oversampling
 
 
 def _clock(seconds: float) -> str:

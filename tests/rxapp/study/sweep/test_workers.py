@@ -11,6 +11,7 @@ from rxapp.study.sweep.grid import make_grid
 from rxapp.study.sweep.run import Sweep
 from rxapp.study.sweep.settings import Sampling, Workers
 from rxapp.study.sweep.simulate import Simulation
+from sim.settings import InputError
 
 # Some points stop at their errors, so that batches which ran ahead must be thrown away.
 POINTS = make_grid({"sigma": ["0.4", "0.45", "0.5"], "detector": ["ideal"]}, Sampling(60_000, 300))
@@ -52,6 +53,13 @@ def test_a_dask_cluster_that_loses_a_worker_writes_the_same_file(expected, tmp_p
         assert len(list(steps)) > 20
         assert victim not in client.nthreads()
     assert (tmp_path / "dask.csv").read_bytes() == expected
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", "127.0.0.1:99999"])
+def test_a_malformed_scheduler_address_is_refused(address, tmp_path):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        Sweep(POINTS, Simulation(Workers(scheduler=address)), tmp_path / "none.csv").run()
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
