@@ -40,22 +40,40 @@ def acquire(
         finding = f"every reading is {readings[0]:g}, so there is no signal"
         return Failure(0, finding, "Check the wiring and --channel.")
     power = float(np.clip(link.power / (2 * link.fold_threshold) ** 2, *_POWERS))
+    best, longest = None, 0
     for guess in guess_boards(readings, per_symbol, link.roll_off, power, link.flaws):
-        longest = np.empty(0)
-        for board, stretch, unfolded in _tracks(guess, readings, effort):
-            track = Track(0, unfolded, board.predictor, link.roll_off)
-            finder = RunFinder([track], link.alphabet, preamble[:, None])
-            if run := finder.from_preamble(per_symbol):
-                clock = run.lock.clocks[0]
-                if abs((ratio := per_symbol / clock.period) - 1) > _RATE_TOLERANCE:
-                    finding = f"it is there, but at {ratio:.4g} times that symbol rate"
-                    return Failure(3, finding, "Correct --symbol-rate or --sample-rate.")
-                first, after = clock.position(np.array([run.first, run.end])).astype(int)
-                return polished(board, stretch[max(first, 0) : after], effort) or board
-            if board.white_variance < board.power / _MIN_SIGNAL_OVER_WHITE:
-                longest = max(longest, unfolded, key=len)
-        if len(longest) > min(2 * FRAME_SYMBOLS * per_symbol, 0.9 * len(readings)):
-            return _no_preamble(longest, per_symbol, link)
+        found, length = _try(guess, readings, link, preamble, effort)
+        if found and length > len(readings) / 2:
+            return best if best and isinstance(found, Failure) else found
+        # A wrong step can hold for a while where folds are rare, so look for a better one.
+        if isinstance(found, Board) and length > longest:
+            best, longest = found, length
+    return best or _no_fold(readings)
+
+
+def _try(
+    guess: Board, readings: Array, link: Link, preamble: Array, effort: float
+) -> tuple[Board | Failure | None, int]:
+    """What comes of one guess, and the length of the track that says so."""
+    longest = np.empty(0)
+    for board, stretch, unfolded in _tracks(guess, readings, effort):
+        track = Track(0, unfolded, board.predictor, link.roll_off)
+        finder = RunFinder([track], link.alphabet, preamble[:, None])
+        if run := finder.from_preamble(board.per_symbol):
+            clock = run.lock.clocks[0]
+            if abs((ratio := board.per_symbol / clock.period) - 1) > _RATE_TOLERANCE:
+                finding = f"it is there, but at {ratio:.4g} times that symbol rate"
+                return Failure(3, finding, "Correct --symbol-rate or --sample-rate."), len(readings)
+            first, after = clock.position(np.array([run.first, run.end])).astype(int)
+            return polished(board, stretch[max(first, 0) : after], effort) or board, len(unfolded)
+        if board.white_variance < board.power / _MIN_SIGNAL_OVER_WHITE:
+            longest = max(longest, unfolded, key=len)
+    if len(longest) > len(readings) / 2:
+        return _no_preamble(longest, guess.per_symbol, link), len(longest)
+    return None, 0
+
+
+def _no_fold(readings: Array) -> Failure:
     return Failure(
         1,
         f"no fold step makes the readings ({readings.min():.3g} to {readings.max():.3g}) "

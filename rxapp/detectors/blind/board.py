@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 COLD = np.empty(0)
 
 _DEGREE = 7
+_ENDS = (0.005, 0.995)  # the quantiles that bound the readings' range
 _COMPRESSIONS = (0.0, 0.12, 0.22)
 _STEP_IF_UNFOLDED = 4.0  # in swings, so that a signal which never folds gets no wraps
 _SEARCH_SAMPLES = 16384
@@ -46,6 +47,8 @@ class Board:
     outlier_rate: float
     step: float | None = None
     """The jump of the readings at a fold, in their own unit; None until folds are seen."""
+    offset: float | None = None
+    """Where the middle of the readings' range has drifted to."""
 
     @property
     def predictor(self) -> Predictor:
@@ -75,7 +78,12 @@ class Board:
         readings, unfolded = readings[: len(unfolded)][-_FIT_SAMPLES:], unfolded[-_FIT_SAMPLES:]
         values, predictor = self.values(readings), self.predictor
         kept = ~outliers_of(values, unfolded)
-        board = dataclasses.replace(self, power=power, outlier_rate=1 - float(kept.mean()))
+        board = dataclasses.replace(
+            self,
+            power=power,
+            outlier_rate=1 - float(kept.mean()),
+            offset=float(np.quantile(readings, _ENDS).mean()),
+        )
         errors = predictor.errors(unfolded)
         wraps = unfolded - values
         folds = np.count_nonzero(np.diff(np.rint(wraps)[kept]))
@@ -89,10 +97,10 @@ class Board:
             ridge = 1e-9 * np.trace(gram) * np.eye(_DEGREE)
             change = -np.linalg.solve(gram + ridge, design @ errors)
             errors = errors + change @ design
-            step = _jump(readings, wraps, kept, predictor) or self.step
+            step = _jump(readings, wraps, predictor) or self.step
             board = dataclasses.replace(board, curve=self.curve + change, step=step)
         elif not self.step:  # too few folds to show a curvature
-            step = _jump(readings, wraps, kept, predictor) if folds else None
+            step = _jump(readings, wraps, predictor) if folds else None
             curve = np.eye(_DEGREE)[0] * self.swing / 2 / (step or self.unit)
             board = dataclasses.replace(board, curve=curve, step=step)
         return dataclasses.replace(board, white_variance=self._white_from(errors))
@@ -123,7 +131,7 @@ def guess_boards(
 
     `power` is the signal's, roughly, and `flaws` are those known from a profile.
     """
-    low, lower, upper, high = np.quantile(readings, [0.005, 0.25, 0.75, 0.995]).tolist()
+    low, high, lower, upper = np.quantile(readings, [*_ENDS, 0.25, 0.75]).tolist()
     if lower == upper:
         low, high = np.quantile(readings, [0.0, 1.0]).tolist()
     stride = max(1, len(readings) // _SEARCH_SAMPLES)
@@ -151,12 +159,14 @@ def guess_boards(
         yield scaled(board, step, 2 * power)
         yield scaled(board, step, 2 * power, noisier=1 / 3)
         yield scaled(board, step, 50 * power)
-    # Noise blurs the coherence, but a well-folded signal still fills its step evenly.
-    values = plain.values(sample)
+    # No summit need show in much noise, or with few folds. But a well-folded signal fills its
+    # step evenly, and one that folds at all reaches both rails.
+    values, span = plain.values(sample), float(np.ptp(readings))
     if step := find_step(values, filters, size=2 * (upper - lower) / (high - low)):
         yield scaled(plain, step, power)
-    if step := find_step(values, filters, size=_STEP_IF_UNFOLDED):
-        yield scaled(plain, step, float(np.var(values)) / step.size**2)
+    for size in (span / (high - low), _STEP_IF_UNFOLDED):
+        if step := find_step(values, filters, size):
+            yield scaled(plain, step, float(np.var(values)) / step.size**2)
 
 
 def _undoing(compression: float) -> Array:
@@ -173,15 +183,8 @@ def _powers(scaled: Array) -> Array:
     return powers
 
 
-def _jump(
-    readings: Array, wraps: Array, kept: NDArray[np.bool_], predictor: Predictor
-) -> float | None:
+def _jump(readings: Array, wraps: Array, predictor: Predictor) -> float | None:
     """The step s, in the readings' unit, that makes readings + s·wraps most predictable."""
-    # An outlier's estimate is already a wrap plus a value, so only rows clear of them serve.
-    weights = np.abs(np.append(predictor.weights[-1], 1))
-    clear = np.correlate(~kept, weights, "valid") < 0.1 * weights.sum()
-    bridged = np.flatnonzero(kept)[np.maximum(np.cumsum(kept) - 1, 0)]
-    of_wraps = predictor.errors(wraps[bridged])[clear]
-    of_readings = predictor.errors(readings[bridged] - readings.mean())[clear]
+    of_wraps, of_readings = predictor.errors(wraps), predictor.errors(readings - readings.mean())
     step = -float(of_readings @ of_wraps) / max(float(of_wraps @ of_wraps), 0.5)
-    return step if step > np.ptp(readings[kept]) / 10 else None
+    return step if step > 0 else None

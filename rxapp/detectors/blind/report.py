@@ -45,7 +45,7 @@ class Findings:
             status[prefix + "polarity"] = "normal" if clock.gain > 0 else "inverted"
             figures = {
                 "fold_step_input": board.step,
-                "fold_offset_input": board.centre if board.step else None,
+                "fold_offset_input": board.step and board.offset,
                 "gain_input": abs(clock.gain) * board.unit,
                 "noise_after_fold_input": math.sqrt(board.white_variance) * board.unit,
                 "outliers_percent": 100 * board.outlier_rate,

@@ -19,7 +19,7 @@ _TAPS = 10
 _NOISE_RATIOS = (1e-6, 3e-5, 1e-3, 3e-2)  # white noise over signal power; a filter suits each
 _BINS_PER_SWING = 32
 _BINS = 8192
-_STEPS_PER_SWING = (0.7, 2.3)  # hysteresis and noise widen the swing beyond one step
+_STEPS_PER_SWING = (0.7, 1.85)  # hysteresis and noise widen the swing; at 2, half a step would fit
 
 
 @dataclass(frozen=True)

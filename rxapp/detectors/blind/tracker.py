@@ -25,6 +25,8 @@ _SILENT_SYMBOLS = FRAME_SYMBOLS
 _EFFORT_WHEN_LOST = 1 / 16
 _PATIENCE_SYMBOLS = (2**14, 2**18)
 _PATIENCE_SECONDS = 3
+_UNSTEADY = Failure(4, "a preamble showed, but the lock did not hold", "Sample faster.")
+_RAILS_APART = Failure(4, "I and Q show preambles, but not together", "Play both from one clock.")
 
 
 class Tracker:
@@ -76,7 +78,7 @@ class Tracker:
             self._realign |= unknown_length
             self._fresh_start = (start, self._next) if unknown_length else self._fresh_start
         else:
-            self._fresh_start = self._fresh_start or (start, 0)
+            self._fresh_start = (start - self._lost_samples * self._info.finite, 0)
 
     def finish(self) -> None:
         """The stream has ended: complain if it never held the test signal."""
@@ -99,9 +101,7 @@ class Tracker:
                 self._relearn_at = self._lost_samples + len(readings) // 2
                 return bool(self._boards)
             boards.append(found)
-        self._failure = Failure(
-            4, "the I and Q preambles do not coincide", "Play both rails from one clock."
-        )
+        self._failure = _RAILS_APART if self._link.iq else _UNSTEADY
         self._boards, self._known = boards, [COLD] * self._link.rails
         self._relearn_at = self._lost_samples + len(readings) // 2
         return True

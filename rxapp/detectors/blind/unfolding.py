@@ -19,6 +19,7 @@ _BAND_GUARD = 1.02  # the symbol rate is known only roughly
 _SHIFT_POWER = 25  # a track is off by some whole steps, which the predictor must not mind
 _WIDTHS = (32, 256)
 _COLD_WIDTHS = (256, 1024)
+_MIN_ALIAS_SAMPLES = 300
 _MAX_WIDTH = 4096
 _LONGEST_SEARCH = 1024
 
@@ -30,6 +31,8 @@ class Predictor:
     weights: Array
     variances: Array
     per_symbol: float
+    is_wide: bool
+    """Whether the band reaches a sixth of the sample rate; see `_without_aliases`."""
 
     @property
     def order(self) -> int:
@@ -58,7 +61,7 @@ def make_predictor(per_symbol: float, roll_off: float, power: float, white: floa
     ratio = 2.0 ** round(math.log2(min(max(white / power, 1e-9), 1.0)))
     weights, variances = _predictors(per_symbol, roll_off, ratio)
     scale = (white / (ratio * power)) ** (1 - 1 / per_symbol) * power
-    return Predictor(weights, variances * scale, per_symbol)
+    return Predictor(weights, variances * scale, per_symbol, per_symbol < 3.3 * (1 + roll_off))
 
 
 def unfold(
@@ -94,14 +97,33 @@ def unfold(
             if not lost:
                 break
         else:
-            return unfolded[:end]
-    return unfolded
+            unfolded = unfolded[:end]
+            break
+    return unfolded if len(known) else _without_aliases(unfolded, predictor)
 
 
 def outliers_of(values: Array, unfolded: Array) -> NDArray[np.bool_]:
     """Where `unfold` put an estimate in place of the value."""
     wraps = unfolded - values[: len(unfolded)]
     return np.abs(wraps - np.rint(wraps)) > 1e-7
+
+
+def _without_aliases(unfolded: Array, predictor: Predictor) -> Array:
+    """Take off what a cold start may have added: a ramp, or the tone 1, 1, 0, -1, -1, 0, ...
+
+    In whole steps these fold to nothing and are as predictable as the signal, so only their
+    persistence betrays them.
+    """
+    if len(unfolded) < _MIN_ALIAS_SAMPLES:
+        return unfolded
+    first = unfolded[: 8 * _MIN_ALIAS_SAMPLES]
+    unfolded = unfolded - np.arange(len(unfolded)) * round(
+        np.polyfit(np.arange(len(first)), first, 1)[0]
+    )
+    if not predictor.is_wide:
+        return unfolded
+    tones = np.resize([[1, 0], [1, 1], [0, 1], [-1, 0], [-1, -1], [0, -1]], (len(unfolded), 2))
+    return unfolded - tones @ np.rint(np.linalg.lstsq(tones, unfolded - unfolded.mean())[0])
 
 
 @functools.lru_cache(maxsize=64)

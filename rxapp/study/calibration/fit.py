@@ -22,7 +22,7 @@ Array = NDArray[np.float64]
 _MIN_SAMPLES = 100
 _MIN_FOLDS = 3
 _MAX_RESIDUAL = 0.12  # of a step; a guess would give 0.29
-_MIN_SPREAD = 0.1  # of a step
+_MAX_BUNCHING = 0.95  # 1 when every sample has the same place within the fold
 _MAX_OUTLIER_RATE = 0.2
 _MAX_STEP_ERROR = 0.03
 _MIN_FOLDS_EACH_WAY = 8
@@ -122,11 +122,11 @@ def _calibrate_alone(output: Array) -> Calibration:
         for sketch in sketches_from_output(output)
     ]
     if sound := [(sketch, fit) for sketch, fit in fits if not _objection(fit)]:
-        # Where samples are dense, a slow jump passes for signal. So take the sparsest that does well.
+        # Where samples are dense, a slow jump passes for signal. So take the sparsest good fit.
         most = max(len(fit.kept) for _, fit in sound)
         sound = [(sketch, fit) for sketch, fit in sound if len(fit.kept) > 0.9 * most]
         least = min(fit.residual_rms for _, fit in sound)
-        sketch, fit = [pair for pair in sound if pair[1].residual_rms <= 1.5 * least][-1]
+        sketch, fit = [pair for pair in sound if pair[1].residual_rms <= 2 * least][-1]
         return _calibration(output, sketch, fit, None)
     reason = _objection(fits[0][1]) if fits else "no fold step makes the samples predictable"
     raise InputError(
@@ -142,7 +142,7 @@ def _objection(transfer: Transfer) -> str | None:
         return "the samples scatter widely about the best transfer curve"
     if (folds := _folds(transfer)) < _MIN_FOLDS:
         return f"the output folds {folds} times, and it takes {_MIN_FOLDS} to show the step"
-    if np.std(transfer.straight[transfer.kept]) < _MIN_SPREAD * transfer.step:
+    if abs(np.mean(np.exp(2j * np.pi * transfer.straight / transfer.step))) > _MAX_BUNCHING:
         return "the output jumps between fixed values, and does not follow an input"
     if transfer.step_error > _MAX_STEP_ERROR * transfer.step:
         return f"it leaves the step uncertain by {transfer.step_error / transfer.step:.0%}"

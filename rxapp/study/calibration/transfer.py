@@ -82,15 +82,17 @@ def _fit(folded: Array, sketch: Sketch, may_bend: bool) -> Transfer:
     terms = np.column_stack([sketch.steps, slopes, -wraps, ones])
     for done in range(_ROUNDS + 1):
         straight = terms @ linear
-        residuals = folded - straight + bend * (straight - centre) ** 3
+        squares = np.square(straight - centre)
+        cubes = squares * (straight - centre)
+        residuals = folded - straight + bend * cubes
         spread = np.quantile(np.abs(residuals), 0.68)
         kept = np.abs(residuals) < np.clip(_OUTLYING * spread, *(sketch.step * _GATES))
-        design = terms * (1 - 3 * bend * (straight - centre) ** 2)[:, None]
-        design = np.column_stack([design, may_bend * (centre - straight) ** 3 / sketch.step**2])
-        inverse = np.linalg.pinv(design[kept].T @ design[kept], rcond=1e-13, hermitian=True)
+        design = terms * (1 - 3 * bend * squares)[:, None]
+        design = np.column_stack([design, cubes * (-may_bend / sketch.step**2)])[kept]
+        inverse = np.linalg.pinv(design.T @ design, rcond=1e-13, hermitian=True)
         if done == _ROUNDS:
             break
-        change = inverse @ (residuals[kept] @ design[kept])
+        change = inverse @ (residuals[kept] @ design)
         linear, bend = linear + change[:4], bend + change[4] / sketch.step**2
         if linear[2] > sketch.step / 4:
             # An outlier, which may lie anywhere, takes the wrap that puts the input in range.

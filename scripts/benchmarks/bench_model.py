@@ -4,13 +4,14 @@ Only the symbols come from the project. The pulse, the noise and the fold are ma
 """
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
-from hw.backend import Block, StreamInfo
-from rxapp.detectors.blind.receiver import BlindReceiver
-from rxapp.detectors.settings import DetectorSettings
+from hw.backend import StreamInfo
 from sim.link import Link
 from sim.pattern import standard_pattern
 
@@ -30,7 +31,8 @@ class Bench:
     ppm_at_end: float | None = None
     step: float = 2.0
     gain: float = 1.0
-    gain_drift: float = 0.0
+    drift: float = 0.0
+    """How much the gain, the step and the offset each grow over the capture."""
     offset: float = 0.25
     volts: float = 0.4
     """Negative for an inverting board."""
@@ -46,19 +48,19 @@ class Bench:
     link: Link = field(default_factory=Link)
     seed: int = 0
 
-    def times(self):
+    def times(self) -> NDArray[np.float64]:
         """When each sample is taken, in the generator's symbol periods."""
         count = int(self.symbols * self.per_symbol)
         ppm = np.linspace(self.ppm, self.ppm if self.ppm_at_end is None else self.ppm_at_end, count)
         return self.first + np.cumsum(np.r_[0, 1 + 1e-6 * ppm[1:]]) / self.per_symbol
 
-    def sent(self):
+    def sent(self) -> NDArray[np.uint8]:
         """The indices of the symbols that peak within the capture."""
         times, half = self.times(), 0.5 / self.per_symbol
         numbers = np.arange(np.ceil(times[0] - half), times[-1] + half).astype(int)
         return standard_pattern(self.link).indices.take(numbers, axis=0, mode="wrap")
 
-    def input(self, rail=0):
+    def input(self, rail: int = 0) -> NDArray[np.float64]:
         """The board's input at the sampling instants."""
         random = np.random.default_rng([self.seed, rail])
         start, count = int(self.first) - 64, 256 * (int(1.02 * self.symbols) // 256 + 2)
@@ -70,21 +72,29 @@ class Bench:
         spectrum = np.resize(np.fft.fft(levels), count + 1) * shape + noise
         fine = GRID * np.fft.irfft(spectrum, GRID * count)
         signal = map_coordinates(fine, [GRID * (self.times() - start)], mode="grid-wrap")
-        return signal * self.gain * np.linspace(1, 1 + self.gain_drift, len(signal))
+        return signal * self.gain * np.linspace(1, 1 + self.drift, len(signal))
 
-    def readings(self):
+    def readings(self) -> NDArray[np.float32]:
         """The scope's volts, shaped (samples, rails)."""
         return np.column_stack([self._rail(rail) for rail in range(self.link.rails)])
 
-    def info(self, **changes):
+    def info(self, **changes: Any) -> StreamInfo:
         """All that the receiver is told."""
         rate_hz = SYMBOL_RATE_HZ * self.per_symbol
         info = StreamInfo(self.link, "model", rate_hz, 0, self.per_symbol, finite=True)
         return replace(info, **changes)
 
-    def _rail(self, rail):
+    def save_csv(self, path: Path) -> None:
+        """Save the readings as an oscilloscope would."""
+        readings = self.readings()
+        seconds = np.arange(len(readings)) / (SYMBOL_RATE_HZ * self.per_symbol)
+        header = ",".join(["Time (s)", "CH1 (V)", "CH2 (V)"][: 1 + self.link.rails])
+        np.savetxt(path, np.c_[seconds, readings], "%.10g", ",", header=header, comments="")
+
+    def _rail(self, rail: int) -> NDArray[np.float32]:
         random = np.random.default_rng([self.seed, rail, 1])
         signal, top = self.input(rail), (self.step + self.hysteresis) / 2
+        growth = np.linspace(0, self.drift, len(signal))
         folds = np.round(signal / self.step)
         for n in range(1, len(signal) if self.hysteresis else 0):
             highest = np.floor((signal[n] + top) / self.step)
@@ -97,13 +107,15 @@ class Bench:
         caught = random.random(len(folded)) < self.transients
         folded[caught] = random.uniform(-top, top, caught.sum())
         folded -= self.compression * folded**3 / top**2
-        folded += self.offset + random.normal(0, self.white, len(folded))
+        folded = (
+            folded * (1 + growth) + growth + self.offset + random.normal(0, self.white, len(folded))
+        )
         cell = 2 * self.scope_range / 2**self.scope_bits
         shown = np.clip(np.round(folded / cell) * cell, -self.scope_range, self.scope_range)
         return (self.volts * shown).astype(np.float32)
 
 
-def random_bench(seed, **fixed):
+def random_bench(seed: int, **fixed: Any) -> Bench:
     """A board anywhere within the tolerances that the receiver is specified for."""
     random = np.random.default_rng(seed)
     sign = random.choice([-1, 1], 2)
@@ -119,28 +131,3 @@ def random_bench(seed, **fixed):
         seed=seed,
     )
     return replace(drawn, **fixed)
-
-
-@dataclass
-class Received:
-    """A receiver's output, joined up."""
-
-    decided: list
-
-    def __post_init__(self):
-        self.indices = np.concatenate([part.detection.indices for part in self.decided])
-        self.erased = np.concatenate([part.detection.erased for part in self.decided]).any(axis=1)
-        self.status = {key: value for part in self.decided for key, value in part.status.items()}
-
-    def wrong(self, sent):
-        """For each symbol sent, whether it came out wrong or erased."""
-        assert abs(len(self.indices) - len(sent)) <= 1
-        count = min(len(self.indices), len(sent))
-        return (self.indices[:count] != sent[:count]).any(axis=1) | self.erased[:count]
-
-
-def receive(blocks, info):
-    """Run the blind receiver over blocks, or over one array of readings."""
-    receiver = BlindReceiver(info, DetectorSettings())
-    blocks = [Block(0, blocks)] if isinstance(blocks, np.ndarray) else blocks
-    return Received([part for block in blocks for part in receiver.feed(block)] + receiver.finish())
