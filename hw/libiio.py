@@ -1,10 +1,14 @@
 """Reaching libiio: a late import, a checked URI, and errors that say what to do."""
 
+import contextlib
 import errno
 import importlib
 import os
 import re
 import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from hw.backend import DeviceError
@@ -27,8 +31,10 @@ _REMEDIES = {
     errno.EACCES: "Grant access to the device; on Linux, with Analog Devices' udev rule.",
     errno.EIO: "Check the cable and the USB port's power.",
     errno.ECONNREFUSED: "Nothing listens there; check the address and the port.",
+    errno.EPIPE: "The device hung up or stopped answering; check its cable and its power.",
     errno.ETIMEDOUT: "Check the cable and the network, or try --uri usb:.",
 }
+_HUSHED = threading.Lock()
 
 
 def load(module: str = "iio") -> Any:
@@ -80,6 +86,27 @@ def open_context(uri: str) -> Any:
                 "Plug one in or name it with --uri; --uri virtual needs no hardware."
             ) from None
         raise DeviceError(f"Cannot open {uri}: {explain(error)}") from None
+
+
+@contextlib.contextmanager
+def hushed() -> Iterator[None]:
+    """Hide the `ERROR:` lines that libiio prints beside each error that it also returns.
+
+    They go straight to descriptor 2, so Python's own stderr moves to a copy of it meanwhile.
+    RXAPP_DEBUG=1 leaves them in view.
+    """
+    if os.environ.get("RXAPP_DEBUG") or not _HUSHED.acquire(blocking=False):
+        yield
+        return
+    with contextlib.ExitStack() as undo:
+        undo.callback(_HUSHED.release)
+        copy = undo.enter_context(os.fdopen(os.dup(2), "w", 1, errors="backslashreplace"))
+        undo.callback(os.dup2, copy.fileno(), 2)
+        if sys.stderr is sys.__stderr__:
+            undo.enter_context(contextlib.redirect_stderr(copy))
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
 
 
 def cause(error: OSError) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import time
 
 from hw import libiio
@@ -61,11 +62,13 @@ class PlutoBackend:
         return block
 
     def close(self) -> None:
+        """Release everything, and then raise `DeviceError` if the radio could not be muted."""
         self._resources.close()
 
     def _open(self) -> StreamInfo:
         libiio.load("adi")
         uri = self._resources.enter_context(reachable(self._uri))
+        self._resources.enter_context(libiio.hushed())
         waveform = None if self._pluto.no_tx else cyclic_buffer(self._settings.link)
         self._reader = RadioReader(uri, self._pluto, self._settings.sample_rate_hz, waveform)
         self._resources.callback(self._reader.close)
@@ -87,7 +90,7 @@ class PlutoBackend:
         self._raw = None
         self._heard = 0
         self._unlocked_s = 0.0
-        self._ticked = time.monotonic()
+        self._ticked = math.inf
 
     def _trial(self, settings: ChainSettings) -> float | None:
         """Listen briefly, to set the gain and measure the noise before the detector is built.
@@ -118,7 +121,7 @@ class PlutoBackend:
     def _watch_lock(self, block: Block, locked: bool) -> None:
         """Give up after --lock-timeout. Time without a link or a reader is not counted."""
         earlier, self._ticked = self._ticked, time.monotonic()
-        self._unlocked_s += min(self._ticked - earlier, _LONGEST_TICK_SECONDS)
+        self._unlocked_s += min(max(self._ticked - earlier, 0), _LONGEST_TICK_SECONDS)
         if locked or block.status["state"]:
             self._unlocked_s = 0.0
         if 0 < (timeout_s := self._pluto.lock_timeout_s) < self._unlocked_s:

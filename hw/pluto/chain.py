@@ -21,6 +21,7 @@ TRIAL_PIECES = 6
 
 _CLIP_WARNING_SECONDS = 1.0
 _SAME_SIGMA = 0.005
+_OF_A_LOCK = ("carrier_offset_hz", "clock_error_ppm", "measured_snr_db")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,7 +94,8 @@ class Chain:
                 "no stretch between overflows is long enough to lock. Lower --sample-rate, or "
                 "raise --buffer-size or --buffer-count."
             )
-        state = f"{self._state}, at {self._status['level_dbfs']} dBFS."
+        level_dbfs, gain_db = self._status["level_dbfs"], self._status.get("rx_gain_db")
+        state = f"{self._state}, at {level_dbfs} dBFS with {gain_db} dB of gain."
         if self._clips:
             return f"{state} The ADC clips: lower --rx-gain or --tx-gain, or add attenuation."
         if self._state == NO_LOCK:
@@ -191,4 +193,5 @@ class Chain:
         elif self._added_sigma == 0 and self._settings.adds_noise:
             warning = "The radio link is already noisier than the σ asked for, so none is added."
         state = self._status.get("state") or self._state
-        return self._status | {"state": state, "warning": warning}
+        stale = _OF_A_LOCK if self._state in (NO_SIGNAL, NO_LOCK) else ()
+        return self._status | dict.fromkeys(stale, "") | {"state": state, "warning": warning}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hw.pluto.air import FULL_SCALE
 
 _TARGET_DBFS = -13.0
-_LOWEST_DBFS = -20.0
+_LOWEST_DBFS, _HIGHEST_DBFS = -20.0, -10.0
 _MOST_CLIPPED_SHARE = 1e-4
 _CLIPPED_STEP_DB = -6.0
 _METERED_SAMPLES = 4096
@@ -50,4 +50,4 @@ class Level(NamedTuple):
         """
         if self.clips:
             return min(_TARGET_DBFS - self.dbfs, _CLIPPED_STEP_DB)
-        return _TARGET_DBFS - self.dbfs if self.dbfs < _LOWEST_DBFS else 0.0
+        return 0.0 if _LOWEST_DBFS <= self.dbfs <= _HIGHEST_DBFS else _TARGET_DBFS - self.dbfs

@@ -28,7 +28,7 @@ _RANGES = {
 def probe_radio(uri: str, sample_rate_hz: float, seconds: float) -> Iterator[Findings]:
     """The findings of each step as it passes. The first step that fails raises."""
     yield _drivers()
-    with reachable(uri) as address:
+    with reachable(uri) as address, libiio.hushed():
         radio = Radio(address, PlutoSettings(no_tx=True), sample_rate_hz)
         try:
             yield _identity(radio.connection) | {"uri": uri}

@@ -16,7 +16,7 @@ from sim.settings import real_number
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 521e3, 61.44e6
 _USB_RATE_HZ = 4e6
 _LONGEST_BUFFER_SECONDS = 0.02
-_TIMEOUT_SECONDS = 1.0
+_TIMEOUT_SECONDS = 2.0
 _ROUNDING_HZ, _ROUNDING_DB = 10, 0.1
 _FIRST_RX_GAIN_DB = 30.0
 _RX_GAINS_IN_EVERY_BAND_DB = (-1.0, 62.0)
@@ -68,6 +68,7 @@ class Radio:
         )
         # A radio that another program is using refuses this, before any setting is disturbed.
         self.connection.create_buffer(self.buffer_size, self._settings.buffer_count)
+        self.connection.overflowed()  # finds out whether there is a flag
         self.connection.destroy_buffer()
         wanted_hz = round(self.sample_rate_hz)
         self.sample_rate_hz = self._set("--sample-rate", "sample_rate", wanted_hz, _ROUNDING_HZ)

@@ -9,25 +9,16 @@ from hw.backend import Block, SourceSettings, StreamInfo
 from hw.files import extension
 from hw.files.base import Capture
 from hw.files.capture import open_capture
-from hw.files.sigmf_writer import META_SUFFIX, SigmfWriter, recording_paths
+from hw.files.sigmf_writer import SigmfWriter
 from hw.pluto.air import AIR_VERSION
 from hw.pluto.chain import TRIAL_PIECES, Chain, ChainSettings
+from hw.pluto.settings import raw_path
 from sim.link import Link
 from sim.link_options import LinkOptions
 from sim.pattern import PATTERN_VERSION
 from sim.settings import InputError, real_number, whole_number
 
 _READ_SAMPLES = 2**16
-
-
-def raw_path(record_path: Path) -> Path:
-    """Where --record-raw puts the I/Q that belongs to the recording at `record_path`.
-
-    >>> raw_path(Path("bench.sigmf-meta")).name
-    'bench-raw.sigmf-meta'
-    """
-    meta_path, _ = recording_paths(record_path)
-    return meta_path.with_name(f"{meta_path.stem}-raw{META_SUFFIX}")
 
 
 def raw_writer(path: Path, settings: ChainSettings, source: str, overwrite: bool) -> SigmfWriter:
@@ -64,12 +55,11 @@ class RawReplayBackend:
             settings = self._settings(capture)
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
-        if settings.radio_sigma is None:
+        if settings.radio_sigma is None and not settings.adds_noise:
             self._start(capture, settings)
             while self._chain.pieces < TRIAL_PIECES and self.read() is not None:
                 pass
-            if not settings.adds_noise:
-                settings = dataclasses.replace(settings, radio_sigma=self._chain.radio_sigma)
+            settings = dataclasses.replace(settings, radio_sigma=self._chain.radio_sigma)
         self._start(capture, settings)
         source = f"raw I/Q replay of {self._path.name}, from {capture.fields.get('rxapp:source')}"
         return settings.info(source, capture.notes, finite=True)
@@ -106,12 +96,13 @@ class RawReplayBackend:
         sets_noise = options.sigma is not None or options.snr_db is not None
         recorded_noise = bool(fields.get("rxapp:adds_noise", True))
         seed = whole_number("rxapp:seed", fields.get("rxapp:seed", 0), 0, 2**63 - 1)
+        rate_hz = self._source.sample_rate_hz or capture.sample_rate_hz
         sigma = fields.get("rxapp:radio_sigma")
         return ChainSettings(
             _replayed_link(fields, options),
             adds_noise=not options.measures_sigma if sets_noise else recorded_noise,
             seed=seed if self._source.seed is None else self._source.seed,
-            sample_rate_hz=real_number("core:sample_rate", capture.sample_rate_hz, 1, 1e12),
+            sample_rate_hz=real_number("core:sample_rate", rate_hz, 1, 1e12),
             radio_sigma=None if sigma is None else real_number("rxapp:radio_sigma", sigma, 0, 1e12),
         )
 

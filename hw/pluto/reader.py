@@ -2,7 +2,6 @@
 
 import atexit
 import contextlib
-import logging
 import queue
 import threading
 import time
@@ -20,6 +19,7 @@ _QUEUE_SECONDS = 0.25
 _POLL_SECONDS = 0.05
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 4.0
 _NOTHING = np.empty((0, 2), np.int16)
+_NOT_MUTED = "It could not be muted: if it still has power, unplug it."
 
 
 class RadioReader:
@@ -39,21 +39,20 @@ class RadioReader:
     ) -> None:
         self._uri = uri
         self._settings = settings
+        self._rate_hz = sample_rate_hz
         self._waveform = waveform
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
-        self._muted = True
-        self._given_up = False
+        self._connected = self._owes_mute = self._has_raised = False
         self._attempted_at = 0.0
-        self._connected = False
         atexit.register(self.close)
         try:
-            self._connect(sample_rate_hz)
-        except OSError as error:
-            self.close()
-            raise DeviceError(f"Lost {uri} while setting it up: {libiio.explain(error)}") from None
-        except BaseException:
-            self.close()
+            self._connect()
+        except BaseException as error:
+            with contextlib.suppress(DeviceError):
+                self.close()
+            if isinstance(error, OSError):
+                raise DeviceError(f"Lost {uri} in setting it up: {libiio.explain(error)}") from None
             raise
 
     def read(self) -> Block | None:
@@ -63,9 +62,13 @@ class RadioReader:
         try:
             item = self._blocks.get(timeout=_POLL_SECONDS)
         except queue.Empty:
-            return None
+            # In this order, so that the index cannot pass that of a block still to come.
+            index, outage = self._clock(), self._outage
+            is_down = outage and self._blocks.empty()
+            return Block(index, _NOTHING, status=self._status(outage)) if is_down else None
         if isinstance(item, Exception):
             self._blocks.put(item)
+            self._has_raised = True
             raise item
         return item
 
@@ -79,38 +82,36 @@ class RadioReader:
             self.radio.connection.destroy_buffer()
 
     def close(self) -> None:
-        """Mute the transmitter and release the radio."""
+        """Mute the transmitter and release the radio, over a new connection if need be."""
         self.stop()
         self._disconnect()
         atexit.unregister(self.close)
-        if not (self._muted or self._given_up):
-            self._mute_afresh()
+        owes_mute, self._owes_mute = self._owes_mute, False
+        if not owes_mute or (self._has_raised and self._settings.reconnects):  # just tried
+            return
+        with contextlib.suppress(DeviceError):
+            if Radio(self._uri, self._settings, self._rate_hz, owes_mute=True).close():
+                return
+        if not self._has_raised:
+            remedy = "Check its cable." if self._settings.no_tx else _NOT_MUTED
+            raise DeviceError(f"Lost the radio at {self._uri} before the run ended. {remedy}")
 
-    def _connect(self, sample_rate_hz: float) -> None:
-        self.radio = Radio(self._uri, self._settings, sample_rate_hz, owes_mute=not self._muted)
+    def _connect(self) -> None:
+        self.radio = Radio(self._uri, self._settings, self._rate_hz, self._owes_mute)
         self._connected = True
         self.radio.configure(self._waveform)
 
     def _disconnect(self) -> None:
         if self._connected:
             self._connected = False
-            self._muted = self.radio.close() or self._settings.no_tx
-
-    def _mute_afresh(self) -> None:
-        self._given_up = True
-        with contextlib.suppress(DeviceError):
-            rate_hz = self.radio.sample_rate_hz
-            self._muted = Radio(self._uri, self._settings, rate_hz, owes_mute=True).close()
-        if not self._muted:
-            logging.getLogger(__name__).warning(
-                "Could not reach %s to mute it. If it still has power, unplug it.", self._uri
-            )
+            self._owes_mute = not self.radio.close()
 
     def _start(self) -> None:
         depth = _QUEUE_SECONDS * self.radio.sample_rate_hz / self.radio.buffer_size
         self._blocks: queue.Queue[Block | Exception] = queue.Queue(max(round(depth), 2))
         self._index = self._attempts = self._reconnects = self._short_reads = 0
         self._epoch = 0, time.monotonic()
+        self._outage = ""
         self._stopping.clear()
         self._thread = threading.Thread(target=self._run, name="radio", daemon=True)
         self._thread.start()
@@ -128,22 +129,11 @@ class RadioReader:
         except Exception as error:  # it is raised again in the thread that reads
             self._put(error)
 
-    def _lose_link(self, error: OSError | DeviceError) -> None:
-        self._note_gap(overflows=int(not self._attempts), state="link lost")
-        self._disconnect()
-        if self._attempts >= self._settings.reconnects:
-            self._given_up = True
-            self._note_gap(state="link lost")
-            reason = libiio.explain(error) if isinstance(error, OSError) else error
-            raise DeviceError(
-                f"Lost the radio, and {self._attempts} attempts to reconnect failed "
-                f"(--reconnects).\n{reason}"
-            ) from None
-
     def _capture(self) -> None:
         """Deliver buffers until one overflows or needs another gain."""
         radio, connection = self.radio, self.radio.connection
         radio.start_receiving()
+        self._outage = ""
         self._index = self._clock()
         self._epoch = self._index, time.monotonic()
         while not self._stopping.is_set():
@@ -152,36 +142,47 @@ class RadioReader:
                 raise DeviceError("The radio sent an empty buffer. Check the cable and the power.")
             index, self._index = self._index, self._index + len(iq)
             if connection.overflowed():
-                self._note_gap(overflows=1)
+                self._note_gap()
                 return
             if radio.change_rx_gain(Level.of(iq).gain_change_db):
                 return
             self._attempts = 0
             self._short_reads += len(iq) < radio.buffer_size
-            self._put(Block(index, iq, status=self._status("")))
+            self._put(Block(index, iq, status=self._status()))
+
+    def _lose_link(self, error: OSError | DeviceError) -> None:
+        if not self._outage:
+            self._note_gap("link lost")
+            self._outage = "link lost"
+        self._disconnect()
+        if self._attempts >= self._settings.reconnects:
+            reason = libiio.explain(error) if isinstance(error, OSError) else error
+            raise DeviceError(
+                f"Lost the radio, and {self._attempts} attempts to reconnect failed "
+                f"(--reconnects).\n{reason}"
+            ) from None
 
     def _reconnect(self) -> None:
         pause_s = min(_FIRST_PAUSE_SECONDS * 2 ** min(self._attempts, 8), _LONGEST_PAUSE_SECONDS)
         self._attempts += 1
-        state = f"link lost; reconnecting, attempt {self._attempts} of {self._settings.reconnects}"
-        while time.monotonic() < self._attempted_at + pause_s:
-            self._note_gap(state=state)
-            if self._stopping.wait(_POLL_SECONDS):
-                return
-        self._attempted_at = time.monotonic()
-        self._connect(self.radio.sample_rate_hz)
-        self._reconnects += 1
+        self._outage = f"link lost, try {self._attempts}/{self._settings.reconnects}"
+        if self._attempts > 1:  # an attempt that timed out has been pause enough
+            pause_s -= time.monotonic() - self._attempted_at
+        if not self._stopping.wait(pause_s):
+            self._attempted_at = time.monotonic()
+            self._connect()
+            self._reconnects += 1
 
     def _clock(self) -> int:
         """The index of the sample that the radio is converting now, as far as can be told."""
         index, at = self._epoch
         return max(self._index, index + int((time.monotonic() - at) * self.radio.sample_rate_hz))
 
-    def _note_gap(self, overflows: int = 0, state: str = "") -> None:
+    def _note_gap(self, state: str = "") -> None:
         self._index = self._clock()
-        self._put(Block(self._index, _NOTHING, overflows, self._status(state)))
+        self._put(Block(self._index, _NOTHING, overflows=1, status=self._status(state)))
 
-    def _status(self, state: str) -> Status:
+    def _status(self, state: str = "") -> Status:
         counts = {"reconnects": self._reconnects, "short_reads": self._short_reads}
         seen = {name: count for name, count in counts.items() if count}
         return {"state": state, "rx_gain_db": self.radio.rx_gain_db, **seen}

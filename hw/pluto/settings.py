@@ -1,7 +1,9 @@
 """The Pluto's settings. The device's own ranges are checked once it is open."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
+from hw.files.sigmf_writer import META_SUFFIX, recording_paths
 from sim.settings import InputError, option, real_number, whole_number
 
 DEFAULT_SAMPLE_RATE_HZ = 2e6
@@ -55,3 +57,13 @@ class PlutoSettings:
             )
         if self.digital_loopback and self.no_tx:
             raise InputError("--digital-loopback receives what is sent, so drop --no-tx.")
+
+
+def raw_path(record_path: Path) -> Path:
+    """Where --record-raw puts the I/Q that belongs to the recording at `record_path`.
+
+    >>> raw_path(Path("bench.sigmf-meta")).name
+    'bench-raw.sigmf-meta'
+    """
+    meta_path, _ = recording_paths(record_path)
+    return meta_path.with_name(f"{meta_path.stem}-raw{META_SUFFIX}")

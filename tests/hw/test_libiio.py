@@ -1,4 +1,5 @@
 import errno
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -68,3 +69,16 @@ def test_the_next_generation_is_refused(monkeypatch):
     fake_binding(monkeypatch, Device=object).version = (1, 0, "")
     with pytest.raises(DeviceError, match=r"(?s)libiio 1\.0.*0\.x"):
         libiio.load()
+
+
+def test_hushing_hides_c_output_but_not_python_s():
+    script = """
+import os, sys
+from hw.libiio import hushed
+with hushed(), hushed():
+    os.write(2, b"ERROR: READ LINE: -32")
+    print("during", file=sys.stderr)
+os.write(2, b"after")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stderr == "during\nafter"

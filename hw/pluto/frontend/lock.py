@@ -16,7 +16,8 @@ from sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
 _EAGER_PIECES = 8
 _PIECES_PER_LESSON = 16
 _NOISE_MEMORY_FRAMES = 256
-_MOST_ERROR_OVER_POWER = 0.25
+_MOST_ERROR_OVER_POWER = 0.5
+_OUTLIER_OVER_POWER = 0.25
 _OUTLIER_OVER_NOISE = 4
 
 
@@ -34,7 +35,7 @@ class Lock:
     def __init__(self, air: AirFormat, pilot_frequencies: NDArray[np.float64]) -> None:
         self._air = air
         self._preamble = air.preamble
-        self._most_error = _MOST_ERROR_OVER_POWER * float(np.var(self._preamble))
+        self._power = float(np.var(self._preamble))
         self._delay = DELAY_SYMBOLS * air.samples_per_symbol
         self._filter = MatchedFilter(air)
         self._equaliser = Equaliser(air)
@@ -84,8 +85,10 @@ class Lock:
     def _measure(self, preambles: NDArray[np.complex64]) -> None:
         """Update the noise from the preambles that follow each frame, or find that one is amiss."""
         errors = np.mean(np.abs(preambles - self._preamble) ** 2, axis=1)
-        outlier = max(self._most_error, _OUTLIER_OVER_NOISE * self._error_power)
+        usual = self._error_power or float(np.median(errors))
+        outlier = max(_OUTLIER_OVER_POWER * self._power, _OUTLIER_OVER_NOISE * usual)
         self._frames_measured = min(self._frames_measured + len(errors), _NOISE_MEMORY_FRAMES)
         self._error_power += float(np.sum(errors - self._error_power)) / self._frames_measured
-        if not (errors.max() <= outlier and self._error_power <= self._most_error):
+        is_usable = self._error_power <= _MOST_ERROR_OVER_POWER * self._power
+        if not (is_usable and errors.max() <= outlier):
             raise LockLostError

@@ -15,7 +15,7 @@ from hw.pluto.connection import Connection
 from rxapp.cli.app import exit_status
 from scripts.benchmarks.pluto import run_command
 from scripts.benchmarks.soak import soak
-from tests.support import RXAPP, last_json, rxapp_command
+from tests.support import RXAPP, last_json
 
 pytestmark = pytest.mark.usefixtures("libiio")
 SLOW = "--sample-rate", 600e3  # leaves a busy machine time to spare
@@ -75,8 +75,8 @@ def test_a_radio_that_stays_away_gives_status_3_and_the_totals(serve):
         output, complaints = run.communicate(timeout=60)
     summary = last_json(output)
     assert run.returncode == 3
-    assert "Lost the radio" in complaints
-    assert "Traceback" not in complaints
+    assert complaints.startswith("Error: Lost the radio")
+    assert len(complaints.splitlines()) <= 2
     assert summary["ser"] < 0.002
     assert summary["overflows"] >= 1
     assert summary["dropped_samples"] > 0
@@ -144,10 +144,7 @@ def test_probe_reports_the_drivers_even_with_no_radio(serve, capsys):
     assert "Connection refused" in printed.err
 
 
-def test_without_libiio_the_radio_says_what_to_install(tmp_path):
-    (tmp_path / "iio.py").write_text("raise AttributeError('undefined symbol: iio_get_backend')")
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    done = rxapp_command("run", "--backend", "pluto", "--uri", "virtual", env=environment)
-    assert done.returncode == 3
-    assert len(done.stderr.splitlines()) <= 2
-    assert "apt install libiio0" in done.stderr
+def test_without_libiio_the_radio_says_what_to_install(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "iio", None)
+    assert exit_status(["probe", "--uri", "virtual"]) == 3
+    assert "apt install libiio0" in capsys.readouterr().err

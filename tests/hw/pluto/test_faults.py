@@ -53,13 +53,13 @@ def test_a_short_read_is_a_counted_gap(serve, connect):
     assert (result.overflows, result.status["short_reads"]) == (1, 1)
 
 
-@pytest.mark.parametrize(("fault", "seconds"), [("unplug", 0.3), ("stall", 2.0)])
+@pytest.mark.parametrize(("fault", "seconds"), [("unplug", 0.3), ("stall", 3.0)])
 def test_a_lost_link_is_regained_and_its_time_counted(serve, connect, fault, seconds):
     pluto = serve()
     result = through(fault, pluto, connect(pluto, link=CLEAN), seconds)
     assert result.status["reconnects"] == 1
     assert result.overflows == 1
-    assert "link lost" in result.states
+    assert "link lost, try 1/5" in result.states
     assert result.dropped > 0.25 * seconds * 2e6
 
 
@@ -81,20 +81,20 @@ def test_a_radio_that_returns_only_at_the_end_is_still_muted(serve, connect):
     backend.open()
     read_samples(backend, 1)
     pluto.inject("unplug")
-    read_until(backend, lambda read: "attempt 2" in read[-1].status["state"])
+    read_until(backend, lambda read: "try 2/" in read[-1].status["state"])
     assert not pluto.is_muted
     pluto.clear("unplug")
     backend.close()
     assert pluto.is_muted
 
 
-def test_a_radio_that_cannot_be_muted_is_warned_of(serve, connect, caplog):
+def test_a_radio_that_cannot_be_muted_is_a_fault(serve, connect):
     pluto = serve()
     backend = connect(pluto)
     backend.open()
     pluto.inject("unplug")
-    backend.close()
-    assert "to mute it" in caplog.text
+    with pytest.raises(DeviceError, match="could not be muted"):
+        backend.close()
 
 
 def test_a_busy_radio_is_named_and_its_user_left_in_peace(serve, connect):

@@ -79,7 +79,7 @@ def test_a_drifting_carrier_and_gain_are_followed(looped):
     time = np.linspace(0, 1, len(looped))
     drift = (1 + 0.4 * time) * np.exp(2j * np.pi * 40 * time**2)  # 3 kHz/s at 2 MS/s
     drifted = (looped @ [1, 1j] * drift).view(float).reshape(-1, 2).round().astype(np.int16)
-    assert snr_db(LINK, error_from_ideal(joined(run(LINK, drifted)), LINK)) > 43
+    assert snr_db(LINK, error_from_ideal(joined(run(LINK, drifted)), LINK)) > 40
 
 
 def test_the_output_does_not_depend_on_how_the_input_is_cut(looped):

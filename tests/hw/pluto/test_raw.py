@@ -7,7 +7,8 @@ import pytest
 import sigmf
 
 from hw.backend import RecordSettings, SourceSettings
-from hw.pluto.raw import RawReplayBackend, raw_path
+from hw.pluto.raw import RawReplayBackend
+from hw.pluto.settings import raw_path
 from hw.pluto.virtual.device import VirtualPluto
 from hw.pluto.virtual.settings import ChannelSettings
 from sim.link_options import LinkOptions

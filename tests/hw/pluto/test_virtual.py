@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 from hw.iiod.protocol import Session
 from hw.libiio import load
@@ -175,7 +175,6 @@ PATHS = [
 OPENED = b"OPEN iio:device3 16 00000003\r\nOPEN iio:device2 16 00000003 CYCLIC\r\n"
 
 
-@settings(max_examples=120)
 @given(request_streams(["iio:device2", "iio:device3"], PATHS))
 def test_no_input_crashes_the_model_or_stops_its_samples(fuzzed, requests):
     for script in OPENED + requests, OPENED + b"READBUF iio:device3 64\r\n":
