@@ -12,7 +12,7 @@ from rxapp.cli.options import with_settings
 from rxapp.cli.outputs import check_outputs
 from rxapp.cli.watch import COMPILING, ViewSettings, stopping_on_signals, watch
 from rxapp.detectors.settings import DetectorSettings
-from rxapp.monitor.views import tell
+from rxapp.monitor.views import show, tell
 from rxapp.pipeline.address import SAMPLES_ADDRESS, SYMBOLS_ADDRESS, full_address, is_loopback
 from rxapp.pipeline.settings import AcquisitionJob, DetectorJob, Limits, MonitorJob, ScoreSettings
 from rxapp.pipeline.supervisor import Supervisor
@@ -103,7 +103,7 @@ def keys(file: Annotated[Path, typer.Argument(help="The key file to create.")]) 
     from rxapp.pipeline.keys import write_keys
 
     write_keys(file)
-    print(f"Wrote {file}. Copy it to each host in secret, and give each stage --keys {file}.")
+    show(f"Wrote {file}. Copy it to each host in secret, and give each stage --keys {file}.")
 
 
 def _bind_address(sockets: AcquireSockets | DetectSockets) -> str:
@@ -125,7 +125,7 @@ def _serve(stage: str, job: AcquisitionJob | DetectorJob, awaited: str, as_json:
         if address := supervisor.news(stage, "address"):
             tell(f"Listening on {address}, and waiting for {awaited}.")
             if as_json:
-                print(json.dumps({"type": "listening", "address": address}), flush=True)
+                show(json.dumps({"type": "listening", "address": address}))
         if source := supervisor.news(stage, "source"):
             tell(f"Source: {source}.")
         if supervisor.news(stage, "compiling"):
@@ -137,8 +137,8 @@ def _serve(stage: str, job: AcquisitionJob | DetectorJob, awaited: str, as_json:
         fault = supervisor.run(tick)
     totals = supervisor.reported(stage, "totals") or {}
     if as_json:
-        print(json.dumps({"type": "summary", **totals, "error": str(fault) if fault else None}))
+        show(json.dumps({"type": "summary", **totals, "error": str(fault) if fault else None}))
     elif totals.get("samples") or totals.get("refused_messages"):
-        print(f"{totals['samples']:,} samples; {totals['refused_messages']:,} messages refused.")
+        show(f"{totals['samples']:,} samples; {totals['refused_messages']:,} messages refused.")
     if fault:
         raise fault

@@ -14,6 +14,9 @@ from rxapp.monitor import wording
 from rxapp.monitor.figures import Figures
 
 MAX_WIDTH = 96
+_FRAME_WIDTH = 4
+_GUTTER = 3
+_ERRORS_FOR_A_RATIO = 20
 _DECADES = 8
 _SPARKS = "▁▂▃▄▅▆▇█"
 _TROUBLE = {"Erased", "Dropped", "Overflows", "Sync losses", "Unplaced", "Refused messages"}
@@ -40,13 +43,12 @@ class LiveView:
 def panel(figures: Figures, width: int) -> Panel:
     """The whole view, for a terminal this wide."""
     width = min(width, MAX_WIDTH)
-    columns = 3 if width >= 76 else 2 if width >= 52 else 1
     sections: list[RenderableType] = [Group(_heading(figures), Text(wording.settings(figures)))]
     if figures.has_reference:
         sections.append(_error_rates(figures))
     for pairs in (wording.counts(figures), wording.readings(figures)):
         if pairs:
-            sections.append(_grid(pairs, columns))
+            sections.append(_grid(pairs, width))
     if figures.notes or figures.warnings:
         sections.append(_remarks(figures))
     spaced = [part for section in sections for part in (section, "")][:-1]
@@ -98,7 +100,9 @@ def _error_rates(figures: Figures) -> Table:
             _Bar(errors / symbols if errors else high, "cyan", "━" if errors else "╌"),
         )
     ser, bound, conventional = figures.ser, figures.ser_bound, figures.ser_conventional
-    excess = f"running at {ser / bound:.2f} ×" if ser and bound and ser < 1000 * bound else ""
+    excess = ""
+    if ser and bound and figures.errors >= _ERRORS_FOR_A_RATIO and ser < 1000 * bound:
+        excess = f"running at {ser / bound:.2f} ×"
     table.add_row(
         "Ideal bound",
         Text(wording.ratio(bound), "green"),
@@ -112,12 +116,14 @@ def _error_rates(figures: Figures) -> Table:
             Text(f"{wording.bits(figures.link.bits)}, best range", "dim"),
             _Bar(conventional, "magenta"),
         )
-    table.add_row("Over the run", "", "", _Trend(figures))
+    table.add_row("Over the run", "", Text("start to now", "dim"), _Trend(figures))
     return table
 
 
-def _grid(pairs: Sequence[tuple[str, str]], columns: int) -> Table:
-    grid = Table.grid(expand=True, padding=(0, 4))
+def _grid(pairs: Sequence[tuple[str, str]], width: int) -> Table:
+    widest = max(len(label) + 1 + len(value) for label, value in pairs)
+    columns = max(1, min(3, (width - _FRAME_WIDTH + _GUTTER) // (widest + _GUTTER)))
+    grid = Table.grid(expand=True, padding=(0, _GUTTER))
     for _ in range(columns):
         grid.add_column(ratio=1)
     cells = [_cell(label, value) for label, value in pairs]

@@ -6,6 +6,7 @@ import sys
 import time
 from typing import Protocol
 
+from hw.backend import DeviceError
 from rxapp.monitor import wording
 from rxapp.monitor.figures import Figures, warning_key
 
@@ -36,6 +37,15 @@ def make_view(as_json: bool) -> View:
     return LiveView()
 
 
+def show(text: str) -> None:
+    """Print a result at once."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else the exit fails too
+        raise DeviceError(f"Cannot write to stdout: {error.strerror}, so the run ended.") from None
+
+
 def tell(text: str) -> None:
     """Say something to the user, apart from the results."""
     print(wording.printable(text), file=sys.stderr, flush=True)
@@ -53,14 +63,14 @@ class _LineView:
         has_news = figures.samples or "state" in figures.readings
         if has_news and time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _LINE_SECONDS
-            print(self._progress(figures), flush=True)
+            show(self._progress(figures))
 
     def finish(self, figures: Figures, error: str | None) -> None:
         if error:
             self._told.add(warning_key(f"Warning: {error}"))
         self._tell_remarks(figures)
         if summary := self._summary(figures, error):
-            print(summary, flush=True)
+            show(summary)
 
     def close(self) -> None:
         """The terminal was never changed."""
@@ -97,7 +107,7 @@ class PlainView(_LineView):
     _has_heading = False
 
     def _progress(self, figures: Figures) -> str:
-        shown = {"Symbols", "Decided", "Errors", "Erased", "Dropped", "Overflows", "Rate"}
+        shown = {"Symbols", "Decided", "Errors", "MER", "Erased", "Dropped", "Overflows", "Rate"}
         items = [item for item in wording.counts(figures) if item[0] in shown]
         ser = wording.measured_ser(figures.errors, figures.symbols, figures.ser_high)
         pairs = [("SER", ser), *items, *wording.readings(figures)]

@@ -94,24 +94,23 @@ def readings(figures: Figures) -> list[tuple[str, str]]:
 
 
 def counts(figures: Figures) -> list[tuple[str, str]]:
-    """The run's totals: first of symbols, then of samples, then of speed and quality."""
+    """The run's totals: first of symbols, then of samples, then the rest."""
     latency, mer = figures.latency_p99_ms, figures.mer_db
-    scored = [
-        ("Symbols", f"{figures.symbols:,}"),
-        ("Errors", f"{figures.errors:,}"),
-        ("Erased", f"{figures.erased_symbols:,}"),
+    scored = [("Symbols", f"{figures.symbols:,}"), ("Errors", f"{figures.errors:,}")]
+    unscored = [
+        ("Decided", f"{figures.decided_symbols:,}"),
+        ("MER", "–" if mer is None else f"{mer:.1f} dB"),
     ]
-    unscored = [("Decided", f"{figures.decided_symbols:,}"), ("Errors", "–"), scored[2]]
     rare = {"Unplaced": figures.unplaced_symbols, "Refused messages": figures.refused_messages}
     return [
         *(scored if figures.has_reference else unscored),
+        ("Erased", f"{figures.erased_symbols:,}"),
         ("Samples", f"{figures.samples:,}"),
         ("Dropped", f"{figures.dropped_samples:,}"),
         ("Overflows", f"{figures.overflows:,}"),
         ("Rate", with_prefix(figures.samples_per_second, "S/s")),
         ("Latency p99", "–" if latency is None else f"{latency:,.0f} ms"),
         ("Sync losses", f"{figures.sync_losses:,}"),
-        ("MER", "–" if mer is None else f"{mer:.1f} dB"),
         *((label, f"{count:,}") for label, count in rare.items() if count),
     ]
 
@@ -141,6 +140,8 @@ def state(figures: Figures) -> str:
         return printable(str(figures.readings["state"]))
     if not figures.samples:
         return "waiting for samples"
+    if not figures.decided_symbols:
+        return "no symbols yet"
     if not figures.has_reference:
         return "no reference"
     return {"locked": "locked", "lost": "pattern lost"}.get(figures.lock, "seeking the pattern")

@@ -22,6 +22,7 @@ FIGURES = Figures(
     ser_bound=3.91e-4,
     ser_conventional=1.3e-3,
     lock="locked",
+    decided_symbols=106_667,
     samples=426_667,
     dropped_samples=1234,
     samples_per_second=2e6,
