@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 from rxapp.detectors.block import burst
 from rxapp.detectors.block.levels import DECISIVE, review, slice_symbols
 from rxapp.detectors.block.mend import mend
+from rxapp.detectors.block.pieces import Piece, find_pieces
 from rxapp.detectors.block.plan import plan_for
-from rxapp.detectors.block.unfold import Effort, Track
+from rxapp.detectors.block.track import Effort, Track
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
@@ -16,7 +17,7 @@ from sim.link import Link
 
 # In paths extended, which take some 40 ns each.
 _WORK_PER_SAMPLE = 1000
-_WORK_PER_EASY_SAMPLE = 50
+_WORK_PER_EASY_SAMPLE = 150
 _LEAST_SYMBOLS = 4096
 
 
@@ -46,7 +47,7 @@ def _detect_stream(
 
     found = Detection.empty(len(peaks))
     done = 0
-    for piece in [track.guess()] if plan.hopeless else track.pieces():
+    for piece in _pieces(track):
         start, stop = (-(-(end - first_peak) // stride) for end in (piece.start, piece.stop))
         _give_up(found[done:start], peaks[done:start], link)
         _decide(found[start:stop], track.part(piece.start, piece.stop), piece.shift_is_sure)
@@ -55,10 +56,17 @@ def _detect_stream(
     return found
 
 
+def _pieces(track: Track) -> list[Piece]:
+    if not track.plan.hopeless:
+        return find_pieces(track)
+    track.guess()
+    return [Piece(track.first_peak, len(track), shift_is_sure=False)]
+
+
 def _decide(part: Detection, track: Track, shift_is_sure: bool) -> None:
     """Fill in the symbols of an unbroken track."""
     plan = track.plan
-    if plan.cells and not plan.hopeless and len(track.codes) > 3 * plan.cells.reach:
+    if plan.cells and not plan.hopeless and len(track) > 3 * plan.cells.reach:
         if plan.predictor is None:
             mend(track, plan.cells)
         plan.cells.refine(track.unfolded)

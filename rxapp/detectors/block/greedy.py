@@ -35,9 +35,8 @@ def descend(
     unfolded: Floats,
     predictor: Predictor,
     start: int,
-    stop: int,
 ) -> tuple[int, int]:
-    """Unfold from `start` by x = y + round(μ - y), until the metric test fails or until `stop`.
+    """Unfold from `start` by x = y + round(μ - y), until the metric test fails or the codes end.
 
     The `TAPS` samples before `start` must be unfolded already. Returns where it stopped, and the
     last sample without strain.
@@ -46,7 +45,7 @@ def descend(
     for at in range(start - TAPS, start):
         sums, newest = push(sums, predictor.older_taps, newest), unfolded[at]
     strain, calm = np.float32(0), start
-    for at in range(start, stop):
+    for at in range(start, len(codes)):
         folded = values[codes[np.uint64(at)]]
         # The newest sample is added last and alone, since everything waits for it.
         wraps = (output(sums) - folded) + predictor.newest_tap * newest
@@ -58,4 +57,4 @@ def descend(
             strain, calm = np.float32(0), at
         if strain > predictor.alarm:
             return at, calm
-    return stop, calm
+    return len(codes), calm

@@ -97,20 +97,21 @@ def slice_symbols(soft: Floats, levels: Levels, indices: NDArray[np.int16]) -> f
 
 
 @kernel
-def settle_shift(unfolded: Floats, stride: int, levels: Levels) -> float:
-    """Add the whole number that makes every `stride`-th sample fit best; return its lead."""
+def best_shift(soft: Floats, levels: Levels) -> tuple[int, float, float]:
+    """The wraps to add for the best fit, and its lead over the next best and over no signal."""
     best, first, second = 0, -1e30, -1e30
     for shift in range(-levels.max_shift, levels.max_shift + 1):
         fit = 0.0
-        for at in range(0, len(unfolded), stride):
-            fit += levels.fit[_bin(levels, (unfolded[at] + np.float32(shift)) * levels.step)]
+        for estimate in soft:
+            fit += levels.fit[_bin(levels, estimate + np.float32(shift) * levels.step)]
         if fit > first:
             best, first, second = shift, fit, first
         elif fit > second:
             second = fit
-    for at in range(len(unfolded)):
-        unfolded[at] += best
-    return first - second
+    stray = 0.0
+    for estimate in soft:
+        stray += levels.stray_fit[_bin(levels, estimate + np.float32(best) * levels.step)]
+    return best, first - second, first - stray
 
 
 def review(soft: Floats, levels: Levels) -> NDArray[np.bool_]:

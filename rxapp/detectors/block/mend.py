@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rxapp.detectors.block.unfold import Track
+from rxapp.detectors.block.track import Track
 
 if TYPE_CHECKING:
     from rxapp.detectors.block.cells import Cells
@@ -46,7 +46,7 @@ def _mend_at(track: Track, worst: int, cells: "Cells", rung: int) -> None:
         if least < _TOLERANCE / 4:
             break
         first = max(at + int(offset * stride), changeable.start)
-        rival = local.rival(changeable.start, range(first, first + max(2, stride // 2)), rung)
+        rival = local.rival(rung, changeable.start, range(first, first + max(2, stride // 2)))
         rejoins = np.array_equal(
             rival[changeable.stop :][:free], local.unfolded[at + free :][:free]
         )

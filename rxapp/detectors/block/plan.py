@@ -63,8 +63,10 @@ class Plan:
     predictor: greedy.Predictor | None
     tree: Tree
     rungs: tuple[Rung, ...]
-    first_rung: int
+    cold_rung: int
     """Where on the ladder a cold start begins."""
+    top_repair_rung: int
+    """What this one cannot repair is a true break in the signal."""
     memory: int
     """How far back the tree looks."""
     settling: int
@@ -93,8 +95,8 @@ def plan_for(link: Link) -> Plan:
     taps, variance = sample_predictor(link, white, greedy.TAPS)
     clearance = step / 2 / math.sqrt(variance)
 
-    is_easy = clearance >= _EASY_CLEARANCE
-    if is_easy and (1 + link.roll_off) / (2 * stride) < _NARROW_BAND:
+    is_easy, band = clearance >= _EASY_CLEARANCE, (1 + link.roll_off) / (2 * stride)
+    if is_easy and band < _NARROW_BAND:
         tree, memory, settling = samples_tree(link, white, step, greedy.TAPS - 1), greedy.TAPS, 16
     else:
         memory_symbols = min(_MAX_MEMORY, max(128, 16 * (stride + 1))) // (stride + 1)
@@ -115,7 +117,8 @@ def plan_for(link: Link) -> Plan:
         else None,
         tree=tree,
         rungs=_rungs(tree, margin, link, math.sqrt(white) / step, outlier_rate),
-        first_rung=0 if is_easy else 1 if margin > 2 else 2,
+        cold_rung=0 if tree.period == 1 else 1 if margin > 2 and stride > 2 else 2,
+        top_repair_rung=1 if is_easy else len(_RUNGS) - 1,
         memory=memory,
         settling=settling,
         levels=levels_of(link, step, converter.white_variance),
