@@ -16,6 +16,7 @@ from hw.foreign import (
     interpret,
     samples_per_symbol,
 )
+from hw.pluto.settings import raw_path
 from sim.link import Link
 from sim.link_options import LinkOptions
 from sim.settings import InputError
@@ -98,8 +99,6 @@ class ReplayBackend:
         return replace(info, finite=True, notes=(*capture.notes, *info.notes, *notes))
 
     def _open_raw_sibling(self, capture: Capture, conflict: str) -> StreamInfo:
-        from hw.pluto.raw import raw_path
-
         path = raw_path(capture.path)
         if not path.is_file():
             raise InputError(

@@ -10,11 +10,14 @@ _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3
 _PREFIXES |= {"pico": 1e-12, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3}
 _SECONDS = re.compile(rf"({'|'.join(_PREFIXES)})(?:s|secs?|seconds?)", re.IGNORECASE)
 _HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s|sps|samples/s)", re.IGNORECASE)
-_OTHER_UNIT = re.compile(r"[mµμuk]?(?:v|volts?|a|amperes?)|sequence|values?|lsb", re.IGNORECASE)
+_OTHER_UNIT = re.compile(
+    r"[mµμuk]?(?:v|volts?|amperes?)|[mµμu]a|sequence|values?|lsb", re.IGNORECASE
+)
 _WITH_UNIT = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]|(.*)(?:_|/| in | )(\S+)")
 
 _TIME = re.compile(r"t|(?:time|zeit|temps|tiempo|tempo)(?:stamps?|s)?(?:\W.*|_.*)?", re.IGNORECASE)
 _COUNTER = re.compile(r"x|x.axis.*|n|no\.?|#|i|index|sequence|(?:sample|symbol).*", re.IGNORECASE)
+_FREQUENCY = re.compile(r"\bfreq(?:uency|uenz)?\b", re.IGNORECASE)
 _CHANNEL = re.compile(r"(?:c|ch|chan|channel)\W?\w|(?:index|level)_[iq]|level", re.IGNORECASE)
 
 _KEYS = {
@@ -54,7 +57,7 @@ class Label:
         found = _WITH_UNIT.fullmatch(cell)
         if found and found[2] is not None:
             return cls(found[1].strip(), found[2].strip())
-        if found and found[4] not in ("A", "a") and is_unit(found[4]):
+        if found and is_unit(found[4]):
             return cls(found[3].removesuffix(" in").strip(" /"), found[4])
         return cls(cell)
 
@@ -81,7 +84,9 @@ class Label:
     @property
     def is_frequency(self) -> bool:
         """Whether it says that the column holds frequencies."""
-        return bool(_HERTZ.fullmatch(self.unit)) or "freq" in (self.name + self.unit).lower()
+        return bool(_HERTZ.fullmatch(self.unit)) or bool(
+            _FREQUENCY.search(f"{self.name} {self.unit}")
+        )
 
 
 @dataclass(frozen=True)

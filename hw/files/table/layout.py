@@ -129,20 +129,29 @@ def _labels(
     units = [""] * len(places)
     for cells in reversed(above):
         fits = len(cells) == width if dialect.separator == BLANKS else len(cells) > places[-1]
-        headings = [cells[place] for place in places] if fits else []
-        is_metadata = find_facts(["\t".join(headings)]) != Facts()
-        if not any(headings) or (is_metadata and len(places) <= 2):
+        if not (fits and any(cells[place] for place in places)):
             continue
-        labels = [Label.parse("" if MISSING.fullmatch(text) else text) for text in headings]
+        headings = ["" if MISSING.fullmatch(cells[place]) else cells[place] for place in places]
+        labels = [Label.parse(heading) for heading in headings]
         if not any(units) and not any(label.name for label in labels):
             units = [label.unit for label in labels]
+        elif _is_key_and_value(headings, dialect):
+            break
         elif all(headings[1:]) or not any(units):
-            # Among names, `a` or `s` after the first column is a name and not a unit.
-            for column, text in enumerate(headings):
-                if column and is_unit(text):
-                    labels[column] = Label(text)
+            # Among names, an `s` after the first column is a name and not a unit.
+            labels[1:] = [Label(t) if is_unit(t) else Label.parse(t) for t in headings[1:]]
             return tuple(Label(a.name, a.unit or b) for a, b in zip(labels, units, strict=True))
-    return tuple(Label(unit if units.count(unit) == 1 else "", unit) for unit in units)
+    counts = Counter(units)
+    return tuple(Label(unit if counts[unit] == 1 else "", unit) for unit in units)
+
+
+def _is_key_and_value(headings: list[str], dialect: Dialect) -> bool:
+    """Whether a row that spans one or two columns is metadata, and not their names."""
+    if len(headings) > 2:
+        return False
+    key = Label.parse(headings[0])
+    has_a_number = dialect.number(headings[-1]) is not None and not (key.is_time or key.is_counter)
+    return has_a_number or find_facts(["\t".join(headings)]) != Facts()
 
 
 def _stated_in_columns(above: list[list[str]]) -> list[str]:

@@ -128,14 +128,14 @@ def _sample_rate(
 ) -> tuple[float | None, tuple[str, ...]]:
     """The rate, from the time column and the metadata, and how it was arrived at."""
     facts, labels = layout.facts, layout.labels
-    times = [c for c, axis in axes.items() if chosen or _holds_times(labels[c], axis)]
+    times = [c for c, axis in axes.items() if _holds_times(labels[c], axis, chosen)]
     notes = tuple(
-        f"{_title(layout, column)} numbers the samples (--time-column)."
+        f"{_title(layout, column)} only orders the samples (--time-column)."
         for column in axes
         if column not in times
     )
     stated_hz = facts.rate_hz
-    if not times or axes[times[0]].step < 1e-15 or _has_odd_unit(labels[times[0]]):
+    if not times:
         stating = ("The sample rate is the one that the file states.",) if stated_hz else ()
         return stated_hz, notes + stating
     rate_hz, how = _rate_from_times(labels[times[0]], axes[times[0]].step, stated_hz, facts)
@@ -160,13 +160,13 @@ def _rate_from_times(
     return rate_of(step * unit_s), f"{unit}; it overrules the stated {stated_hz:g} S/s"
 
 
-def _has_odd_unit(label: Label) -> bool:
-    return bool(label.unit) and label.seconds is None
-
-
-def _holds_times(label: Label, axis: Axis) -> bool:
-    counts = axis.step == 1 or (label.is_counter and axis.step >= 1)
-    return label.seconds is not None or not counts
+def _holds_times(label: Label, axis: Axis, chosen: bool) -> bool:
+    """Whether an axis gives the rate, and is not an index or in some unknown unit."""
+    if axis.step < 1e-15:
+        return False
+    if label.unit:
+        return label.seconds is not None
+    return chosen or not (axis.step == 1 or (label.is_counter and axis.step > 1))
 
 
 def _title(layout: Layout, column: int) -> str:

@@ -67,6 +67,7 @@ SAME_AS_CLEAN = {
     "mislabelled unit": "Sample Interval,5e-7\n" + CLEAN.replace("(s)", "(us)"),
     "rounded rate": "#Sample rate: 2.001e+06Hz\n\n" + CLEAN,
     "rate in a comment": text("# Sample rate: 2,000,000 Hz", "CH1,CH2", *CELLS),
+    "keys and values alone": text("XDelta,5e-7", "FreqValidMax,5", "Y", *CELLS),
     "rate with prefix": text("Sample Rate (MSa/s),2", "CH1,CH2", *CELLS),
     "index and increment": timed("X,CH1,CH2,Start,Increment\nSequence,V,V,0,5e-7", range(22, 62)),
     "index and time": text(f",{HEADER}", *(f"{n},{line}" for n, line in enumerate(BODY))),
@@ -106,6 +107,12 @@ def test_columns_are_picked_by_name_or_number(tmp_path, name):
 
 def test_names_that_look_like_units_stay_names(tmp_path):
     assert read(tmp_path, text("t,a,s", *BODY)).channels.names == ("a", "s")
+
+
+def test_a_first_column_that_rises_is_never_dropped_unsaid(tmp_path):
+    capture = read(tmp_path, timed("Position (mm),CH1,CH2", np.arange(40) / 4))
+    assert (len(capture.channels), capture.sample_rate_hz) == (2, None)
+    assert "'Position' only orders the samples (--time-column)" in capture.notes[0]
 
 
 @pytest.mark.parametrize(
