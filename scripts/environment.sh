@@ -1,4 +1,4 @@
-# Sourced by the scripts beside it. Sets $root and $bin, and defines `prepare`.
+# Sourced by the scripts beside it. Sets $root and $bin, and defines `prepare` and `prepare_tests`.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 bin=$venv/bin
@@ -15,7 +15,7 @@ find_python() {
     return 1
 }
 
-# prepare NAME TARGET: install TARGET into .venv, unless that was done for this pyproject.toml.
+# prepare NAME TARGET...: install the targets into .venv, unless that was done for this pyproject.toml.
 prepare() {
     local stamp=$venv/installed-$1 wanted python
     wanted="$root $(cksum <"$root/pyproject.toml")"
@@ -26,6 +26,11 @@ prepare() {
         "$python" -m venv --clear "$venv" >&2
     fi
     echo "Installing rxapp and what it needs; this takes a minute, once." >&2
-    "$bin/python" -m pip install --quiet --disable-pip-version-check --editable "$2" >&2 </dev/null
+    "$bin/python" -m pip install --quiet --disable-pip-version-check --editable "${@:2}" >&2 </dev/null
     echo "$wanted" >"$stamp"
+}
+
+prepare_tests() {
+    prepare test "$root[test]" "$root/tests/plugin"
+    cp "$venv/installed-test" "$venv/installed-run"
 }

@@ -1,0 +1,52 @@
+"""Measure rxapp against its targets. Run it on a machine that is doing nothing else."""
+
+import argparse
+import importlib
+import os
+import platform
+import subprocess
+from importlib.metadata import version
+from pathlib import Path
+
+from scripts.benchmarks.row import Row
+
+TOPICS = ("speed", "accuracy", "pipeline", "pluto", "captures", "converters", "paper", "soak")
+_PACKAGES = ("rxapp", "numpy", "scipy", "numba", "pyzmq")
+
+
+def main() -> None:
+    """Print a Markdown table a topic, and exit 1 if a target was missed."""
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("topics", nargs="*", metavar="TOPIC", help=f"any of {', '.join(TOPICS)}")
+    parser.add_argument("--quick", action="store_true", help="short runs, and rougher figures")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.topics) - set(TOPICS):
+        parser.error(f"no topic {unknown.pop()}; there are {', '.join(TOPICS)}")
+    print(f"{_processor()}, {os.cpu_count()} cores, {platform.system()}")
+    print(f"Python {platform.python_version()},", ", ".join(f"{p} {version(p)}" for p in _PACKAGES))
+    missed = 0
+    for topic in arguments.topics or TOPICS:
+        print(f"\n## {topic}\n\n| What | Measured | Target | SER |\n|---|---|---|---|", flush=True)
+        for row in importlib.import_module(f"scripts.benchmarks.{topic}").rows(arguments.quick):
+            print(_line(row), flush=True)
+            missed += row.met is not None and not row.met
+    raise SystemExit(bool(missed))
+
+
+def _line(row: Row) -> str:
+    verdict = "" if row.met is None else ": met" if row.met else ": **missed**"
+    ser = "" if row.ser is None else f"{row.ser:.2e}"
+    return f"| {row.what} | {row.measured} | {row.target}{verdict} | {ser} |"
+
+
+def _processor() -> str:
+    if platform.system() == "Darwin":
+        return subprocess.getoutput("sysctl -n machdep.cpu.brand_string")
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor() or platform.machine())
+
+
+if __name__ == "__main__":
+    main()
