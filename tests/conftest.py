@@ -8,10 +8,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-
-def pytest_addoption(parser):
-    parser.addoption("--pluto-uri", help="also run the hardware checklist on the Pluto at this URI")
-    parser.addoption("--captures", type=Path, help="also check the recordings in this folder")
+pytest_plugins = ["tests.options"]
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,8 @@
+"""The test suite's own command-line options."""
+
+from pathlib import Path
+
+
+def pytest_addoption(parser):
+    parser.addoption("--pluto-uri", help="also run the hardware checklist on the Pluto at this URI")
+    parser.addoption("--captures", type=Path, help="also check the recordings in this folder")
