@@ -17,9 +17,11 @@ from sim.link import Link
 
 _MAX_SYMBOLS = 16
 _MAX_SAMPLES = 1024
-_SILENCE_SYMBOLS = 4  # farther samples tell next to nothing about the burst
+_SILENCE_SYMBOLS = 2  # farther samples tell next to nothing about the burst
 _WIDTHS = (2048, 32768)
 _SPREAD = 18.0
+_ALLOWANCE = 1.5  # on a pulse's tail, every sample can be half a cell off
+_ALARM = 30.0
 _MAX_PATH_VALUES = 2**23
 
 
@@ -41,7 +43,9 @@ def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) ->
     outlier_cost = outlier_cost_of(converter.outlier_rate, grid)
     for width in _WIDTHS:
         width = min(width, _MAX_PATH_VALUES // len(tree.influence))
-        beam = Beam(width, _SPREAD, len(tree.influence), 1.0, 30.0, outlier_cost, 0.0, grid, True)
+        beam = Beam(
+            width, _SPREAD, len(tree.influence), _ALLOWANCE, _ALARM, outlier_cost, 0.0, grid, True
+        )
         span = Span(0, 0, len(codes), 2**62)
         passed, *_ = search(
             codes, values, unfolded, levels, tree, beam, span, empty_paths(tree, beam)
