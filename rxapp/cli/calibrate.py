@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hw.files.settings import FileSettings
+from hw.files.settings import FormatSettings
 from rxapp.cli.options import with_settings
 from sim.settings import InputError, option
 
@@ -46,7 +46,7 @@ class CalibrateSettings:
 def calibrate(
     file: Annotated[Path, typer.Argument(help="The capture.", show_default=False)],
     settings: CalibrateSettings,
-    files: FileSettings,
+    files: FormatSettings,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
     """Fit a real converter's step, offset, gain, noise and outlier rate from a capture.

@@ -86,24 +86,22 @@ class Board:
         )
         errors = predictor.errors(unfolded)
         wraps = unfolded - values
-        folds = np.count_nonzero(np.diff(np.rint(wraps)[kept]))
-        if self._white_from(errors) > _MAX_WHITE_FOR_CURVE:
-            board = dataclasses.replace(board, step=self.unit if folds else self.step)
-        elif folds >= _MIN_FOLDS:
-            # The curve that makes the signal most predictable; the wraps fix its scale.
-            powers = _powers(self._scaled(readings)) * kept
-            design = np.array([predictor.errors(row) for row in powers])
-            gram = design @ design.T
-            ridge = 1e-9 * np.trace(gram) * np.eye(_DEGREE)
-            change = -np.linalg.solve(gram + ridge, design @ errors)
-            errors = errors + change @ design
+        folds = int(np.count_nonzero(np.diff(np.rint(wraps)[kept])))
+        if folds >= _MIN_FOLDS and self._white_from(errors) < _MAX_WHITE_FOR_CURVE:
+            change, errors = _curve_change(self._scaled(readings), kept, errors, predictor)
             step = _jump(readings, wraps, predictor) or self.step
             board = dataclasses.replace(board, curve=self.curve + change, step=step)
-        elif not self.step:  # too few folds to show a curvature
-            step = _jump(readings, wraps, predictor) if folds else None
-            curve = np.eye(_DEGREE)[0] * self.swing / 2 / (step or self.unit)
-            board = dataclasses.replace(board, curve=curve, step=step)
+        elif not self.step:  # too few folds, or too much noise, to show a curvature
+            board = board._straightened(readings, wraps, folds)
         return dataclasses.replace(board, white_variance=self._white_from(errors))
+
+    def _straightened(self, readings: Array, wraps: Array, folds: int) -> "Board":
+        step = _jump(readings, wraps, self.predictor) if folds else None
+        if step and folds >= _MIN_FOLDS:  # in such noise, an evenly filled step is surer
+            filled = 2 * np.ptp(np.quantile(readings, [0.25, 0.75]))
+            step = float(np.clip(step, 0.97 * filled, 1.03 * filled))
+        curve = np.eye(_DEGREE)[0] * self.swing / 2 / (step or self.unit)
+        return dataclasses.replace(self, curve=curve, step=step)
 
     def _white_from(self, errors: Array) -> float:
         """The white noise's variance, going by the bulk of the prediction errors."""
@@ -134,6 +132,8 @@ def guess_boards(
     low, high, lower, upper = np.quantile(readings, [*_ENDS, 0.25, 0.75]).tolist()
     if lower == upper:
         low, high = np.quantile(readings, [0.0, 1.0]).tolist()
+    if low == high:
+        return
     stride = max(1, len(readings) // _SEARCH_SAMPLES)
     sample = np.concatenate(np.array_split(readings, 4 * stride)[::stride])  # from all over
     filters = cancelling_filters(per_symbol, roll_off)
@@ -164,7 +164,7 @@ def guess_boards(
     values, span = plain.values(sample), float(np.ptp(readings))
     if step := find_step(values, filters, size=2 * (upper - lower) / (high - low)):
         yield scaled(plain, step, power)
-    for size in (span / (high - low), _STEP_IF_UNFOLDED):
+    for size in (min(span / (high - low), 2), _STEP_IF_UNFOLDED):
         if step := find_step(values, filters, size):
             yield scaled(plain, step, float(np.var(values)) / step.size**2)
 
@@ -181,6 +181,19 @@ def _powers(scaled: Array) -> Array:
     powers = np.cumprod(np.tile(np.clip(scaled, -1, 1), (_DEGREE, 1)), axis=0, dtype=np.float64)
     powers[0] = scaled
     return powers
+
+
+def _curve_change(
+    scaled: Array, kept: NDArray[np.bool_], errors: Array, predictor: Predictor
+) -> tuple[Array, Array]:
+    """The change of curve that leaves the least prediction errors, and those errors.
+
+    The wraps stay as they are, which fixes the curve's scale.
+    """
+    design = np.array([predictor.errors(row) for row in _powers(scaled) * kept])
+    gram = design @ design.T
+    change = -np.linalg.solve(gram + 1e-9 * np.trace(gram) * np.eye(_DEGREE), design @ errors)
+    return change, errors + change @ design
 
 
 def _jump(readings: Array, wraps: Array, predictor: Predictor) -> float | None:

@@ -19,6 +19,7 @@ _TRANSITION = 0.32  # cycles a symbol that a Kaiser window of that length needs 
 _KAISER_BETA = 5.65
 _PHASES_PER_SYMBOL = 2048
 _SEARCH_PHASES = 8
+_SLIPPERY_STEPS = 0.08  # with prediction errors this large, a track may shift by a step unseen
 _OUTLYING = 16  # a squared error beyond this many variances is not noise
 # How far a fit expects to move the timing, the rate, the gain and the offset.
 _CHANGE_FREE = np.array([1, 0.02, 1, 1e9])
@@ -31,6 +32,7 @@ class Track:
 
     def __init__(self, start: int, unfolded: Array, predictor: Predictor, roll_off: float) -> None:
         self.start, self.length = start, len(unfolded)
+        self.may_slip = predictor.variance > _SLIPPERY_STEPS**2
         self._banks = _filter_banks(predictor.per_symbol, roll_off)
         self._padded = predictor.extended(unfolded, self._banks[0].shape[1] // 2)
 

@@ -23,6 +23,7 @@ _LEAD_SYMBOLS = 64
 _FRAME_REACH = 0.025  # where the next preamble is sought, as a share of a frame
 _EVERY_SYMBOL = range(-(2**62), 2**62)
 _WORST_SYMBOL, _WORST_MEAN = 9.0, 3.2  # squared errors, in noise variances
+_SHIFT_MARGIN = 0.6  # how much better the symbols must fit a step away to prove a slip
 
 
 @dataclass(frozen=True)
@@ -160,12 +161,23 @@ class RunFinder:
     def _near_alphabet(self, lock: Lock, soft: Array) -> NDArray[np.bool_]:
         """Where the symbols round about lie as near to levels as the noise allows."""
         floor = (np.diff(self._alphabet).min() / 8) ** 2
-        variances = np.array([max(clock.variance, floor) for clock in lock.clocks])
-        squares = np.minimum((soft - self._levels(soft)) ** 2 / variances, _WORST_SYMBOL)
+        # The best stretches cap the noise, or bad ones would inflate it and then pass for noise.
+        quiet = np.quantile(_local_mean((soft - self._levels(soft)) ** 2)[::8], 0.1, axis=0)
+        fitted = np.array([clock.variance for clock in lock.clocks])
+        variances = np.maximum(np.minimum(fitted, 2 * quiet), floor)
+
+        def misfit(values: Array) -> Array:
+            squares = (values - self._levels(values)) ** 2 / variances
+            return _local_mean(np.minimum(squares, _WORST_SYMBOL))
+
+        allowed = np.full(soft.shape, _WORST_MEAN)
+        if any(track.may_slip for track in self._tracks):
+            step = np.array([1 / clock.gain for clock in lock.clocks])
+            shifted = np.minimum(misfit(soft - step), misfit(soft + step))
+            allowed = np.minimum(allowed, shifted + _SHIFT_MARGIN)
         # A constant lies near a level too, but symbols vary.
         spread = _local_mean(soft**2) - _local_mean(soft) ** 2
-        varies = spread > np.var(self._alphabet) / 16
-        return ((_local_mean(squares) < _WORST_MEAN) & varies).all(axis=1)
+        return ((misfit(soft) < allowed) & (spread > np.var(self._alphabet) / 16)).all(axis=1)
 
     def _preambles_match(
         self, lock: Lock, numbers: NDArray[np.int64], soft: Array

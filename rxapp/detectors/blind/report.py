@@ -23,7 +23,15 @@ class Findings:
     def __init__(self, info: StreamInfo, stride: int) -> None:
         self._info = info
         self._stride = stride
+        self._note = ""
         self._sums: dict[str, NDArray[np.float64]] = {}
+
+    def note_late_start(self, symbols: int) -> None:
+        """The capture's first symbols gave no lock, which may just mean an early trigger."""
+        self._note = (
+            f"The first {symbols:,} symbol periods hold no test signal and count as errors; "
+            "trim the capture if the generator started late."
+        )
 
     def add(self, boards: Sequence[Board], lock: Lock, symbols: int) -> dict[str, float | str]:
         """Count in a run's symbols, and return the readings."""
@@ -34,7 +42,7 @@ class Findings:
         )
         status: dict[str, float | str] = {
             "state": "",
-            "warning": _warning(boards),
+            "warning": _warning(boards) or self._note,
             "sigma": math.sqrt(variance),
             "samples_per_symbol": per_symbol,
             "clock_offset_ppm": 1e6 * ((info.samples_per_symbol or 0) / per_symbol - 1),

@@ -98,7 +98,7 @@ def _most_coherent(
     frequency = np.fft.rfftfreq(_BINS, 1 / _BINS_PER_SWING)
     coherence = np.abs(np.fft.rfft(np.bincount(bins, minlength=_BINS))) / len(bins)
     if size:
-        peak = int(np.argmin(np.abs(frequency - 1 / size)))
+        peak = int(np.argmin(np.abs(frequency - 1 / size))) or 1
     else:
         # The coherence also rises towards long periods, whatever the step: only a summit counts.
         summit = (coherence > np.roll(coherence, 1)) & (coherence >= np.roll(coherence, -1))

@@ -76,7 +76,8 @@ class Tracker:
         if self._lock:
             self._next = max(self._next, self._lock.clocks[0].first_from(start - 0.5))
             self._realign |= unknown_length
-            self._fresh_start = (start, self._next) if unknown_length else self._fresh_start
+            if unknown_length or self._fresh_start:
+                self._fresh_start = (start, self._next)
         else:
             self._fresh_start = (start - self._lost_samples * self._info.finite, 0)
 
@@ -142,6 +143,8 @@ class Tracker:
         """Hand on a run. `readings` are those that unfolded; `last` if their track ends there."""
         if self._lock and (run.lock.frame_start - self._lock.frame_start) % FRAME_SYMBOLS:
             self._realign = True
+        if self._lock is None and self._info.finite and run.first > MIN_RUN_SYMBOLS:
+            self._findings.note_late_start(run.first)
         self._lock, self._fresh_start, clock = run.lock, None, run.lock.clocks[0]
         first, after = clock.position(np.array([run.first, run.end])) - start
         goes_on = not last and after > len(readings) - 1 and len(run.soft) > 3 * _MARGIN_SYMBOLS

@@ -46,7 +46,7 @@ class Transfer:
     @property
     def residual_rms(self) -> float:
         """Without the outliers."""
-        return math.sqrt(np.mean(self.residuals[self.kept] ** 2))
+        return math.sqrt(np.sum(self.residuals[self.kept] ** 2) / max(self.kept.sum(), 1))
 
     @property
     def output_noise(self) -> float:
@@ -76,6 +76,7 @@ def noise_floor(signal: Array) -> float:
 def _fit(folded: Array, sketch: Sketch, may_bend: bool) -> Transfer:
     """Gauss-Newton steps, each followed by a new choice of wraps and outliers."""
     centre = float(np.mean(np.quantile(folded, [0.005, 0.995])))
+    folded = np.clip(folded, centre - 4 * sketch.step, centre + 4 * sketch.step)  # tames spikes
     slopes, ones = np.gradient(sketch.steps), np.ones(len(folded))
     wraps = np.rint(sketch.steps - folded / sketch.step)
     linear, bend = np.array([sketch.step, 0, sketch.step, 0]), 0.0  # scale, lead, step and level

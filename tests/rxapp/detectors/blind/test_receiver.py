@@ -152,6 +152,7 @@ def test_a_file_that_starts_before_the_signal_has_those_symbols_erased():
     readings = np.r_[0.1 + NOISE[: at(3000)] / 100, READINGS[at(3000) :]]
     got = receive(readings, BENCH.info())
     assert got.erased[:2995].all()
+    assert "trim the capture" in got.status["warning"]
     assert got.wrong(SENT)[3005:].sum() <= 5
 
 
