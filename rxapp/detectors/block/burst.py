@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.block.search import Beam, Span, empty_paths, outlier_cost_of, search
+from rxapp.detectors.block.branches import Beam, outlier_cost_of
+from rxapp.detectors.block.search import Span, empty_paths, search
 from rxapp.detectors.block.tree import Tree, burst_tree
 from rxapp.detectors.linear import RIDGE, estimate_symbols
 from rxapp.detectors.placement import Placement

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rxapp.detectors.block import greedy
+from rxapp.detectors.block.branches import Beam, outlier_cost_of
 from rxapp.detectors.block.levels import Levels, levels_of
-from rxapp.detectors.block.search import Beam, outlier_cost_of
 from rxapp.detectors.block.tree import (
     Tree,
     sample_predictor,
