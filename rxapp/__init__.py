@@ -1,5 +1,6 @@
 """A receiver for modulo ADCs: it detects symbols from folded, coarsely quantised samples."""
 
+from rxapp import _siblings  # noqa: F401  # isort: skip
 from rxapp.api import convert, detect
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import METHODS

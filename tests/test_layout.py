@@ -1,7 +1,9 @@
 """The import rules that docs/architecture.md states."""
 
 import ast
-from functools import cache
+import subprocess
+import sys
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -42,3 +44,11 @@ def test_no_detector_can_reach_the_payload_or_the_noise():
     reached = reachable_from("rxapp/detectors")
     assert "sim.frame" in reached
     assert not reached & {"sim.pattern", "sim.channel", "sim.transmitter"}
+
+
+def test_a_users_own_sim_py_can_import_rxapp(tmp_path):
+    (tmp_path / "sim.py").write_text("import rxapp\nprint(rxapp.Link().bits)")
+    (tmp_path / "hw.py").touch()
+    run = partial(subprocess.run, cwd=tmp_path, capture_output=True, text=True)
+    assert run([sys.executable, "sim.py"]).stdout == "5\n"
+    assert "give that one another name" in run([sys.executable, "-c", "import hw, rxapp"]).stderr
