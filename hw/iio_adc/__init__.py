@@ -1,0 +1,1 @@
+"""Any IIO ADC that digitises a folding board's output."""
