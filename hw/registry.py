@@ -5,19 +5,22 @@ from pathlib import Path
 
 from hw.backend import Backend, RecordSettings, SourceSettings
 from hw.files.settings import FileSettings
+from hw.iio_adc.settings import IioSettings
 from hw.pluto.settings import PlutoSettings
 from sim.link_options import LinkOptions
 from sim.settings import InputError, changed_flags, one_of, option
 
 BACKENDS = ("emulated", "pluto", "replay", "zmq", "iio")
 
-# Flags that only some backends take.
+# Flags that go to other backends than the rest of their group does.
 _TAKEN_BY = {
-    "--seed": ("emulated", "pluto", "replay"),
+    "--seed": ("emulated", "pluto", "replay", "iio"),
     "--uri": ("pluto", "zmq", "iio"),
     "--input": ("replay",),
     "--channel": ("replay", "zmq", "iio"),
     "--symbol-rate": ("replay", "zmq", "iio"),
+    "--values": ("replay", "zmq", "iio"),
+    "--first-symbol-at": ("replay", "zmq", "iio"),
     "--record-raw": ("pluto",),
 }
 
@@ -34,26 +37,26 @@ class BackendSettings:
     link: LinkOptions = field(default_factory=LinkOptions)
     record: RecordSettings = field(default_factory=RecordSettings)
     pluto: PlutoSettings = field(default_factory=PlutoSettings)
+    iio: IioSettings = field(default_factory=IioSettings)
     files: FileSettings = field(default_factory=FileSettings)
 
     def __post_init__(self) -> None:
         one_of("--backend", self.backend, BACKENDS)
         if self.backend != "replay" and not self.converter:  # else a file supplies the rest
             self.link.resolve()
-        taken_by = {
-            **dict.fromkeys(changed_flags(self.pluto), ("pluto",)),
-            **dict.fromkeys(changed_flags(self.files), ("replay", "zmq")),
-            **{
-                flag: _TAKEN_BY.get(flag, BACKENDS)
-                for flag in changed_flags(self.source) + changed_flags(self.record)
-            },
-        }
-        for flag, backends in taken_by.items():
-            if self.backend not in backends:
-                raise InputError(
-                    f"{flag} does not apply to --backend {self.backend}. Leave it out, or use "
-                    f"--backend {' or '.join(backends)}."
-                )
+        for group, usually in (
+            (self.source, BACKENDS),
+            (self.record, BACKENDS),
+            (self.pluto, ("pluto",)),
+            (self.iio, ("iio",)),
+            (self.files, ("replay", "zmq")),
+        ):
+            for flag in changed_flags(group):
+                if self.backend not in (backends := _TAKEN_BY.get(flag, usually)):
+                    raise InputError(
+                        f"{flag} does not apply to --backend {self.backend}. Leave it out, or use "
+                        f"--backend {' or '.join(backends)}."
+                    )
 
 
 def make_backend(settings: BackendSettings) -> Backend:
@@ -79,4 +82,6 @@ def make_backend(settings: BackendSettings) -> Backend:
         from hw.replay import ReplayBackend
 
         return ReplayBackend(link, source, settings.files)
-    raise InputError("--backend iio is not wired in yet.")
+    from hw.iio_adc.backend import IioBackend
+
+    return IioBackend(link, source, settings.iio, settings.files)

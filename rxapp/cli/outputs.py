@@ -4,8 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from hw.backend import RecordSettings
 from hw.files.output import refuse_existing
 from hw.files.sigmf_writer import recording_paths
+from hw.pluto.settings import raw_path
 from rxapp.pipeline.settings import AcquisitionJob, Job, MonitorJob
 from sim.settings import InputError
 
@@ -14,12 +16,19 @@ def check_outputs(jobs: Sequence[Job], report: Path | None = None) -> None:
     """Refuse at once, so that no radio is started and no other file is left half made."""
     for job in jobs:
         if isinstance(job, AcquisitionJob) and job.backend.record.record:
-            for path in recording_paths(job.backend.record.record):
-                _check("--record", path, job.backend.record.overwrite)
+            _check_recording(job.backend.record.record, job.backend.record)
         if isinstance(job, MonitorJob) and job.score.output:
             _check("--output", job.score.output, job.overwrite)
     if report:
         _check("--report", report, overwrite=True)
+
+
+def _check_recording(path: Path, settings: RecordSettings) -> None:
+    raw = raw_path(path)
+    for file in (*recording_paths(path), *(recording_paths(raw) if settings.record_raw else ())):
+        _check("--record", file, settings.overwrite)
+    if not settings.record_raw and raw.exists():  # replay would take it for this run's I/Q
+        raise InputError(f"{raw} belongs to an earlier run; move it, or --record to another name.")
 
 
 def _check(flag: str, path: Path, overwrite: bool) -> None:

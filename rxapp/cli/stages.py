@@ -14,7 +14,8 @@ from rxapp.cli.watch import COMPILING, ViewSettings, stopping_on_signals, watch
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.monitor.views import show, tell
 from rxapp.pipeline.address import SAMPLES_ADDRESS, SYMBOLS_ADDRESS, full_address, is_loopback
-from rxapp.pipeline.settings import AcquisitionJob, DetectorJob, Limits, MonitorJob, ScoreSettings
+from rxapp.pipeline.detector_job import DetectorJob
+from rxapp.pipeline.settings import AcquisitionJob, Limits, MonitorJob, ScoreSettings
 from rxapp.pipeline.supervisor import Supervisor
 from sim.settings import option
 

@@ -8,11 +8,6 @@ from typing import Any
 
 from sim.link import Link
 
-NO_REFERENCE = (
-    "There is no reference, and the test signal is not in the stream, so only the detection "
-    "quality is reported. Give the symbols that were sent with --reference FILE."
-)
-
 
 @dataclass(frozen=True)
 class Traces:

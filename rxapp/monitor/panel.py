@@ -30,7 +30,8 @@ class LiveView:
 
     def update(self, figures: Figures) -> None:
         self._live.start()
-        self._live.update(panel(figures, self._live.console.width), refresh=True)
+        # An echoed Ctrl-C that wrapped would push the panel down a line.
+        self._live.update(panel(figures, self._live.console.width - len("^C")), refresh=True)
 
     def finish(self, figures: Figures, error: str | None) -> None:
         if figures.samples or self._live.is_started:
@@ -124,6 +125,8 @@ def _grid(pairs: Sequence[tuple[str, str]], width: int) -> Table:
     widest = max(len(label) + 1 + len(value) for label, value in pairs)
     columns = max(1, min(3, (width - _FRAME_WIDTH + _GUTTER) // (widest + _GUTTER)))
     grid = Table.grid(expand=True, padding=(0, _GUTTER))
+    if columns == 1:
+        grid.width = min(widest + _GUTTER, width - _FRAME_WIDTH)
     for _ in range(columns):
         grid.add_column(ratio=1)
     cells = [_cell(label, value) for label, value in pairs]

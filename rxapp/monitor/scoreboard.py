@@ -11,13 +11,17 @@ import numpy as np
 from hw.backend import Status, StreamInfo
 from rxapp.detectors.result import Detection
 from rxapp.monitor.counter import SerCounter
-from rxapp.monitor.figures import NO_REFERENCE, Figures, Traces, warning_key
+from rxapp.monitor.figures import Figures, Traces, warning_key
 from rxapp.monitor.interval import ser_interval
 from rxapp.monitor.latency import Latencies
 from rxapp.monitor.yardsticks import Yardsticks
 from rxapp.pipeline.messages import Delivery, Totals
 from sim.pattern import Pattern, standard_pattern
 
+NO_REFERENCE = (
+    "There is no reference, and the test signal is not in the stream, so only the detection "
+    "quality is reported. Give the symbols that were sent with --reference FILE."
+)
 _NEVER_FOUND = (
     "The {} has not been found, so every symbol counts as wrong. Check that the link's settings "
     "match the signal; `rxapp design` tells which bits and oversampling can work."

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import time
+from abc import ABC, abstractmethod
 from typing import Protocol
 
 from hw.backend import DeviceError
@@ -51,7 +52,7 @@ def tell(text: str) -> None:
     print(wording.printable(text), file=sys.stderr, flush=True)
 
 
-class _LineView:
+class _LineView(ABC):
     """Prints a line a second, and each note and warning once, on stderr."""
 
     def __init__(self) -> None:
@@ -66,29 +67,27 @@ class _LineView:
             show(self._progress(figures))
 
     def finish(self, figures: Figures, error: str | None) -> None:
-        if error:
-            self._told.add(warning_key(f"Warning: {error}"))
         self._tell_remarks(figures)
         if summary := self._summary(figures, error):
             show(summary)
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027 (it is meant to do nothing)
         """The terminal was never changed."""
 
     def _tell_remarks(self, figures: Figures) -> None:
         remarks = {f"Note: {note}": note for note in figures.notes}
         for warning in figures.warnings:
-            remarks[f"Warning: {warning}"] = warning_key(f"Warning: {warning}")
+            remarks[f"Warning: {warning}"] = warning_key(warning)
         for remark, key in remarks.items():
             if key not in self._told:
                 self._told.add(key)
                 tell(remark)
 
-    def _progress(self, figures: Figures) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def _progress(self, figures: Figures) -> str: ...
 
-    def _summary(self, figures: Figures, error: str | None) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def _summary(self, figures: Figures, error: str | None) -> str: ...
 
 
 class JsonView(_LineView):

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from dataclasses import replace
 
 from hw.backend import Backend, Block, DeviceError, StreamInfo
 from hw.files.recorder import Recorder
@@ -25,12 +25,7 @@ def acquire(job: AcquisitionJob, control: Control) -> None:
     with Sender("samples", job.bind, job.keys) as sender:
         control.report("address", sender.address)
         feed = _Feed(job, sender, control)
-        fault: Fault | None = None
-        try:
-            with closing(make_backend(job.backend)) as backend:
-                feed.run(backend)
-        except (InputError, DeviceError) as error:
-            fault = error
+        fault = _run_and_close(feed, make_backend(job.backend))
         if control.abort.is_set():
             fault = fault or PeerLostError("The acquisition stage was ended in mid-stream.")
         control.report("totals", {"samples": feed.samples, "refused_messages": sender.refused})
@@ -39,6 +34,21 @@ def acquire(job: AcquisitionJob, control: Control) -> None:
         if fault:
             raise fault
         feed.check_detector()
+
+
+def _run_and_close(feed: "_Feed", backend: Backend) -> Fault | None:
+    """The fault that ended the feed. One in closing, such as a radio left on, is added to it."""
+    fault: Fault | None = None
+    try:
+        feed.run(backend)
+    except (InputError, DeviceError) as error:
+        fault = error
+    finally:
+        try:
+            backend.close()
+        except DeviceError as error:
+            fault = DeviceError(f"{fault} {error}") if fault else error
+    return fault
 
 
 class _Feed:
@@ -59,40 +69,42 @@ class _Feed:
         self._control.report("source", info.source)
         if not self._wait_for_room():
             return
-        with ExitStack() as stack:
-            recording = self._job.backend.record
-            record: Callable[[Block], None] = lambda _: None  # noqa: E731
-            if recording.record:
-                recorder = Recorder(recording.record, info, recording.overwrite)
-                record = stack.enter_context(closing(recorder)).write
-            self._control.report("flowing", True)
-            self._pump(backend, info, record)
+        asked = self._job.backend.record
+        recorder = Recorder(asked.record, info, asked.overwrite) if asked.record else None
+        self._control.report("flowing", True)
+        try:
+            for piece, captured_at in self._pieces(backend, info):
+                if recorder:
+                    recorder.write(piece)
+                self._sender.send(samples_message(piece, captured_at, info))
+                self._throttle.sent(len(piece.samples))
+                self.samples += len(piece.samples)
+        finally:
+            if recorder:
+                recorder.close()
 
     def check_detector(self) -> None:
         if self._sender.main and self._sender.main.gone:
             raise PeerLostError("The detector stage went away before the stream's end.")
 
-    def _pump(self, backend: Backend, info: StreamInfo, record: Callable[[Block], None]) -> None:
+    def _pieces(self, backend: Backend, info: StreamInfo) -> Iterator[tuple[Block, float]]:
+        """The run's samples and when they were taken, cut to what the detector has room for."""
         limits, clock, patience = self._job.limits, CaptureClock(info), _Patience()
-        unlimited = limits.forever or limits.symbols or info.finite
-        seconds = limits.duration_s or (math.inf if unlimited else DEFAULT_SECONDS)
+        has_own_end = limits.forever or limits.symbols or info.finite
+        seconds = limits.duration_s or (math.inf if has_own_end else DEFAULT_SECONDS)
         self._deadline = time.monotonic() + seconds
         while self._wait_for_room() and (block := backend.read()) is not None:
             clock.arrived(block)
             if limits.symbols and not self.samples:
                 self._sample_limit = self._samples_holding(limits.symbols, info, block.index)
+            if limits.symbols and not (limits.duration_s or info.finite):
+                patience.check(block)
             while True:
                 size = int(min(self._throttle.piece_samples, self._sample_limit - self.samples))
-                piece = Block(block.index, block.samples[:size], block.overflows, block.status)
-                record(piece)
-                self._sender.send(samples_message(piece, clock.time_of(piece.index), info))
-                self._throttle.sent(len(piece.samples))
-                self.samples += len(piece.samples)
-                if piece.end == block.end or not self._wait_for_room():
+                yield replace(block, samples=block.samples[:size]), clock.time_of(block.index)
+                if size >= len(block.samples) or not self._wait_for_room():
                     break
-                block = Block(piece.end, block.samples[size:])
-            if limits.symbols and seconds == math.inf and not info.finite:
-                patience.check(block)
+                block = Block(block.index + size, block.samples[size:])
 
     def _samples_holding(self, payload_symbols: int, info: StreamInfo, first_index: int) -> int:
         symbols = symbols_holding(payload_symbols) if self._job.has_preambles else payload_symbols

@@ -13,7 +13,7 @@ from typing import Any
 
 from hw.backend import DeviceError
 from rxapp.pipeline.faults import Fault, fault_from_json
-from rxapp.pipeline.settings import Job
+from rxapp.pipeline.settings import Job, abort_seconds
 
 _ENVIRONMENT = {
     # The stages are the parallelism; thread pools would only fight them for the cores.
@@ -65,8 +65,9 @@ class Child:
 
     def give(self, job: Job) -> None:
         """Set the stage to work."""
+        order = {"job": dataclasses.asdict(job), "abort_s": abort_seconds(job)}
+        self._tell(json.dumps(order, default=str))
         self.has_job = True
-        self._tell(json.dumps(dataclasses.asdict(job), default=str))
 
     def stop(self) -> None:
         """Ask the stage to end the run in good order."""

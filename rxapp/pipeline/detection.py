@@ -9,6 +9,7 @@ from hw.backend import Block, DeviceError, Status, StreamInfo
 from rxapp.detectors.result import Decided, Detection, Receiver
 from rxapp.detectors.stream import make_receiver, needs_compiling
 from rxapp.pipeline.control import Control
+from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.endpoint import POLL_SECONDS
 from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.messages import (
@@ -21,7 +22,6 @@ from rxapp.pipeline.messages import (
     symbols_message,
 )
 from rxapp.pipeline.sender import MAX_OBSERVERS, Sender
-from rxapp.pipeline.settings import DetectorJob
 from rxapp.pipeline.subscriber import Subscriber
 from rxapp.pipeline.wire import MalformedError, Message
 from sim.calibrated import calibrated
@@ -151,12 +151,13 @@ class _Relay:
             self._own_status.update(decided.status)
             for at in range(0, max(len(decided.detection), 1), MAX_SYMBOLS):
                 part = decided.detection[at : at + MAX_SYMBOLS]
-                self._sender.serve()
-                while self._sender.main and not (
-                    self._sender.can_send or self._control.abort.is_set()
-                ):
-                    self._sender.serve(POLL_SECONDS)
+                self._wait_for_room()
                 self._send(Decided(decided.index + at, part, decided.realign and not at))
+
+    def _wait_for_room(self) -> None:
+        self._sender.serve()
+        while self._sender.main and not (self._sender.can_send or self._control.abort.is_set()):
+            self._sender.serve(POLL_SECONDS)
 
     def _send(self, decided: Decided) -> None:
         preview: list[float] = []

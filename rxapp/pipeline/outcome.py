@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 from hw.backend import DeviceError
-from rxapp.monitor.figures import NO_REFERENCE, Figures
+from rxapp.monitor.figures import Figures
 from rxapp.pipeline.faults import Fault
 from rxapp.pipeline.supervisor import Supervisor
 from sim.settings import InputError
@@ -38,7 +38,7 @@ def outcome_of(supervisor: Supervisor, fault: Fault | None) -> Outcome:
 
 def _why_nothing(figures: Figures) -> Fault:
     if figures.decided_symbols and not figures.has_reference:
-        return InputError(NO_REFERENCE)
+        return InputError("No symbol was compared; an SER needs --reference FILE.")
     said = [str(figures.readings[key]) for key in ("state", "warning") if key in figures.readings]
     cause = ". ".join(" ".join(text.split()).rstrip(".") for text in said)
     if figures.is_file:

@@ -4,20 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hw.registry import BackendSettings
-from rxapp.detectors.settings import METHODS, DetectorSettings
+from rxapp.detectors.settings import DetectorSettings
 from rxapp.pipeline.address import FREE_PORT
-from sim.settings import InputError, changed_flags, option, real_number, whole_number
+from rxapp.pipeline.detector_job import DetectorJob
+from sim.settings import InputError, option, real_number, whole_number
 
 DEFAULT_SECONDS = 10.0
-
-# Flags that only some detectors take.
-_DETECTOR_FLAGS = {
-    "--effort": ("block",),
-    "--block-symbols": ("paper",),
-    "--margin": ("paper",),
-    "--passes": ("paper",),
-    "--covariance": ("paper", "exhaustive"),
-}
 
 
 @dataclass(frozen=True)
@@ -67,25 +59,6 @@ class AcquisitionJob:
 
 
 @dataclass(frozen=True)
-class DetectorJob:
-    """In a whole run the supervisor fills in `connect`."""
-
-    detector: DetectorSettings = field(default_factory=DetectorSettings)
-    connect: str = ""
-    bind: str = FREE_PORT
-    keys: Path | None = None
-
-    def __post_init__(self) -> None:
-        for flag in changed_flags(self.detector):
-            methods = _DETECTOR_FLAGS.get(flag, METHODS)
-            if self.detector.method not in methods:
-                raise InputError(
-                    f"{flag} does not apply to --detector {self.detector.method}. Leave it out, "
-                    f"or use --detector {' or '.join(methods)}."
-                )
-
-
-@dataclass(frozen=True)
 class MonitorJob:
     """In a whole run the supervisor fills in `connect`."""
 
@@ -96,11 +69,7 @@ class MonitorJob:
 
 
 Job = AcquisitionJob | DetectorJob | MonitorJob
-STAGES: dict[str, type[Job]] = {
-    "acquisition": AcquisitionJob,
-    "detector": DetectorJob,
-    "monitor": MonitorJob,
-}
+STAGE_NAMES = {AcquisitionJob: "acquisition", DetectorJob: "detector", MonitorJob: "monitor"}
 
 
 def whole_run(

@@ -17,12 +17,11 @@ import typing
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import Any, NoReturn
 
 from hw.backend import DeviceError
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.faults import Fault, fault_to_json
-from rxapp.pipeline.settings import STAGES, Job, abort_seconds
 from sim.settings import InputError
 
 
@@ -37,9 +36,9 @@ def main(name: str) -> NoReturn:
         gc.freeze()
         gc.enable()
         if line := sys.stdin.readline():
-            job = settings_from_json(STAGES[name], json.loads(line))
-            threading.Thread(target=_obey, args=(sys.stdin, job, control), daemon=True).start()
-            run(job, control)
+            order = json.loads(line)
+            threading.Thread(target=_obey, args=(control, order["abort_s"]), daemon=True).start()
+            run(_from_json(typing.get_type_hints(run)["job"], order["job"]), control)
     except (InputError, DeviceError) as error:
         fault = error
     except Exception as error:
@@ -51,16 +50,15 @@ def main(name: str) -> NoReturn:
     os._exit(0)  # all is closed, and an orderly teardown would wait for the thread on stdin
 
 
-def settings_from_json(kind: Any, values: Mapping[str, Any]) -> Any:
+def _from_json(kind: Any, values: Mapping[str, Any]) -> Any:
     """An instance of the dataclass `kind` from the JSON of `dataclasses.asdict`."""
     hints = typing.get_type_hints(kind)
 
     def restored(hint: Any, value: Any) -> Any:
         if dataclasses.is_dataclass(hint):
-            return settings_from_json(hint, value)
-        return (
-            Path(value) if value is not None and Path in (hint, *typing.get_args(hint)) else value
-        )
+            return _from_json(hint, value)
+        is_path = value is not None and Path in (hint, *typing.get_args(hint))
+        return Path(value) if is_path else value
 
     return kind(**{name: restored(hints[name], value) for name, value in values.items()})
 
@@ -102,15 +100,16 @@ def _pass_on_signals(control: Control) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, tell)
     if sys.platform != "win32":
-        signal.signal(signal.SIGHUP, tell)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+            signal.signal(signal.SIGHUP, tell)
         signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 
-def _obey(orders: TextIO, job: Job, control: Control) -> None:
-    for _ in orders:
+def _obey(control: Control, abort_s: float) -> None:
+    for _ in sys.stdin:
         control.stop.set()
     control.abort.set()
-    time.sleep(abort_seconds(job))
+    time.sleep(abort_s)
     os._exit(1)  # the stage is stuck, or compiling
 
 

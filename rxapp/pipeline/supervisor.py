@@ -11,7 +11,7 @@ from typing import Any
 from hw.backend import DeviceError
 from rxapp.pipeline.child import Child
 from rxapp.pipeline.faults import Fault, PeerLostError
-from rxapp.pipeline.settings import STAGES, AcquisitionJob, Job, abort_seconds, has_transmitter
+from rxapp.pipeline.settings import STAGE_NAMES, AcquisitionJob, Job, abort_seconds, has_transmitter
 
 _TICK_SECONDS = 0.05
 _DRAIN_SECONDS = 5.0
@@ -22,8 +22,7 @@ class Supervisor:
     """Watches one stage or a chain of them. Each connects to the one before it."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
-        names = {kind: name for name, kind in STAGES.items()}
-        self._jobs = {names[type(job)]: job for job in jobs}
+        self._jobs = {STAGE_NAMES[type(job)]: job for job in jobs}
         self._children: dict[str, Child] = {}
         self._seen: dict[tuple[str, str], object] = {}
         self._changed = threading.Event()
@@ -34,6 +33,7 @@ class Supervisor:
     def request_stop(self) -> None:
         """End in good order; at a second request, at once. A signal handler may call this."""
         self._stop_requests += 1
+        self._pass_on_stop()  # now, since the loop may be stuck writing to a full pipe
 
     def reported(self, stage: str, topic: str) -> Any:
         """The newest value that a stage has reported on a topic, or None."""
@@ -80,15 +80,19 @@ class Supervisor:
         signalled = any("signal" in child.reports for child in self._children.values())
         allowed_s = math.inf
         if self._stop_requests or signalled:
-            if not self._stop_sent:
-                self._stop_sent = True
-                first.stop()
+            self._pass_on_stop()
             allowed_s = _DRAIN_SECONDS if self._stop_requests < 2 else 0
         if any(child.death or child.fault for child in self._children.values()):
             allowed_s = min(allowed_s, _DRAIN_AFTER_FAULT_SECONDS)
         if allowed_s < math.inf and first.name != "monitor" and "flowing" not in first.reports:
             allowed_s = 0  # nothing is in flight, and the detector may be compiling
         self._abort_at = min(self._abort_at, time.monotonic() + allowed_s)
+
+    def _pass_on_stop(self) -> None:
+        first = next(iter(self._children.values()), None)
+        if first and first.has_job and not self._stop_sent:
+            self._stop_sent = True
+            first.stop()
 
     def _faults(self) -> list[Fault]:
         children = self._children.values()

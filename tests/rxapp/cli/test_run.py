@@ -8,6 +8,7 @@ import typer
 import rxapp
 from rxapp.cli import stages
 from rxapp.cli.app import app, exit_status
+from rxapp.monitor.figures import Figures
 from rxapp.pipeline.supervisor import Supervisor
 from sim.transmitter import periodic_waveform
 from tests.support import last_json
@@ -63,6 +64,16 @@ def test_a_backend_that_cannot_open_ends_the_run_with_its_own_error(cli):
     assert "missing.npy" in err
 
 
+def test_compiling_is_announced_once_and_a_silent_source_gives_its_cause(cli, monkeypatch):
+    figures = Figures(link=rxapp.Link(), readings={"state": "no signal", "warning": "No cable?"})
+    reports = {"compiling": True, "figures": figures.to_json()}
+    monkeypatch.setattr(Supervisor, "reported", lambda _, stage, topic: reports.get(topic))
+    monkeypatch.setattr(Supervisor, "run", lambda _, tick: tick() or tick())
+    status, out, err = cli("run --json")
+    assert (status, last_json(out)["ser"], err.count("Compiling")) == (3, None, 1)
+    assert "No symbol was compared: no signal. No cable?" in err
+
+
 @pytest.mark.parametrize(
     ("line", "named"),
     [
@@ -83,6 +94,8 @@ def test_a_backend_that_cannot_open_ends_the_run_with_its_own_error(cli):
         ("run --config missing.toml", "missing.toml"),
         ("run --input a.csv", "--input does not apply to --backend emulated"),
         ("run --tx-gain -40", "--tx-gain does not apply"),
+        ("run --device adc", "--device does not apply"),
+        ("run --backend iio --format csv", "--format does not apply to --backend iio"),
         ("run --format csv", "--format does not apply"),
         ("run --record a --record-raw", "--record-raw does not apply"),
         ("run --passes 3", "--passes does not apply to --detector block"),
@@ -92,6 +105,7 @@ def test_a_backend_that_cannot_open_ends_the_run_with_its_own_error(cli):
         ("run --output .", "--output"),
         ("run --record nowhere/a", "--record"),
         ("run --record taken", "--overwrite"),
+        ("run --record old --overwrite", "old-raw.sigmf-meta belongs to an earlier run"),
         ("acquire --bind bench", "--bind"),
         ("monitor --output taken.sigmf-data", "--overwrite"),
         ("keys taken.sigmf-data", "exists"),
@@ -102,11 +116,12 @@ def test_a_bad_option_is_named_in_one_line_before_anything_starts(
     cli, tmp_path, monkeypatch, line, named
 ):
     monkeypatch.delattr(Supervisor, "run")
-    (tmp_path / "taken.sigmf-data").write_text("kept")
+    for name in ("taken.sigmf-data", "old-raw.sigmf-meta"):
+        (tmp_path / name).write_text("kept")
     status, out, err = cli(line)
     assert (status, out, len(err.splitlines())) == (2, "", 1)
     assert named in err
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"] * 2
 
 
 @pytest.mark.parametrize(

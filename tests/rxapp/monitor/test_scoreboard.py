@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hw.backend import StreamInfo
-from rxapp.monitor.figures import NO_REFERENCE, Figures
-from rxapp.monitor.scoreboard import Scoreboard
+from rxapp.monitor.figures import Figures
+from rxapp.monitor.scoreboard import NO_REFERENCE, Scoreboard
 from rxapp.study.conventional import conventional_ser
 from sim.link import Link
 from sim.pattern import standard_pattern

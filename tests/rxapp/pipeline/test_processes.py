@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import psutil
 import pytest
@@ -29,6 +30,8 @@ class Command:
             **options,
         )
         self.stages = {}
+        self.watchdog = threading.Timer(PATIENCE_SECONDS, self.process.kill)
+        self.watchdog.start()
 
     def line_with(self, key):
         """The next line in which this key has a true value."""
@@ -39,7 +42,7 @@ class Command:
 
     def end(self):
         """The status, the summary and the error lines. No stage may be left."""
-        self.process.wait(PATIENCE_SECONDS)
+        self.process.wait()
         assert not self.living()
         errors = [line for line in self.process.stderr if line.startswith(("Error", "Traceback"))]
         return self.process.returncode, last_json(self.process.stdout.read()), errors
@@ -62,6 +65,7 @@ def command():
         lambda *arguments, **options: started.append(Command(*arguments, **options)) or started[-1]
     )
     for each in started:
+        each.watchdog.cancel()
         with each.process:
             for process in (each.process, *each.living()):
                 process.kill()
@@ -80,8 +84,10 @@ def test_a_killed_stage_is_named_and_the_totals_are_kept(command, stage):
     assert summary["errors"] == 0
 
 
-def test_a_stalled_monitor_costs_counted_samples_and_ctrl_c_ends_the_run_well(command):
-    run = command("run", "--forever", "--sample-rate", "2e6", "--sigma", "0.1")
+def test_a_stalled_monitor_costs_counted_samples_and_ctrl_c_ends_the_run_well(command, tmp_path):
+    run = command(
+        "run", "--forever", "--sample-rate", 2e6, "--sigma", 0.1, "--record", tmp_path / "a"
+    )
     run.line_with("symbols")
     run.stages["monitor"].suspend()
     with pytest.raises(subprocess.TimeoutExpired):
@@ -93,8 +99,9 @@ def test_a_stalled_monitor_costs_counted_samples_and_ctrl_c_ends_the_run_well(co
     assert (status, errors) == (0, [])
     assert (summary["errors"], summary["sync_losses"]) == (0, 0)
     assert summary["decided_symbols"] == pytest.approx(summary["samples"] / 4, abs=50)
-    total = summary["samples"] + summary["dropped_samples"]
-    assert total == pytest.approx(2e6 * summary["elapsed_s"], rel=0.35)
+    last = json.loads((tmp_path / "a.sigmf-meta").read_text())["captures"][-1]
+    assert summary["dropped_samples"] == last["core:global_index"] - last["core:sample_start"]
+    assert summary["samples"] == (tmp_path / "a.sigmf-data").stat().st_size
 
 
 def test_when_the_supervisor_is_killed_the_stages_close_their_files_and_go(command, tmp_path):

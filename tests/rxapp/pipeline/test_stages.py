@@ -3,6 +3,7 @@
 import itertools
 import time
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -137,6 +138,12 @@ def test_a_device_fault_reaches_the_monitor_with_the_totals_and_readings(run, mo
     assert monitor.figures.dropped_samples == 77
     assert monitor.figures.readings == {"state": "no signal", "level_dbfs": -70.0}
     assert backend.is_closed
+
+
+def test_a_fault_in_closing_does_not_hide_the_one_before_it(run, monkeypatch):
+    backend = Scripted(monkeypatch, [DeviceError("Unplugged.")])
+    backend.close = Mock(side_effect=DeviceError("Not muted."))
+    assert str(run().fault) == "Unplugged. Not muted."
 
 
 def test_a_source_that_stays_silent_ends_a_run_that_counts_symbols(run, monkeypatch):

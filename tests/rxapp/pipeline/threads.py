@@ -8,8 +8,9 @@ from rxapp.monitor.figures import Figures
 from rxapp.pipeline.acquisition import acquire
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.detection import detect
+from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.monitoring import monitor
-from rxapp.pipeline.settings import AcquisitionJob, DetectorJob, MonitorJob
+from rxapp.pipeline.settings import AcquisitionJob, MonitorJob
 from sim.settings import InputError
 
 PATIENCE_SECONDS = 120
