@@ -106,7 +106,7 @@ def _fit(folded: Array, sketch: Sketch, may_bend: bool) -> Transfer:
         delay_samples=float(-linear[1] / (linear[0] or math.inf)),
         bend=float(bend),
         centre=centre,
-        wraps=-terms[:, 2].astype(np.int64),
+        wraps=np.clip(-terms[:, 2], -1e12, 1e12).astype(np.int64),  # a failed fit may run away
         straight=straight,
         residuals=residuals,
         kept=kept,
