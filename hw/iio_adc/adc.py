@@ -5,6 +5,7 @@ import ctypes
 import errno
 import math
 import re
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,6 +36,7 @@ class Adc:
         self._channels = choose_channels(self._device, channels, rails)
         self._datatypes = [_datatype(channel) for channel in self._channels]
         self._buffer: Any = None
+        self._buffer_lock = threading.Lock()
         self._trigger, self._lacks_trigger = self._find_trigger()
         self._has_flag = bool(_CORE_WITH_FLAG.match(self._device.name or ""))
         self.name = self._device.name or self._device.id
@@ -128,12 +130,18 @@ class Adc:
 
     def cancel(self) -> None:
         """Make a `receive` in another thread fail now."""
-        if (buffer := self._buffer) is not None:
-            buffer.cancel()
+        with self._buffer_lock:
+            if self._buffer is not None:
+                self._buffer.cancel()
 
     def stop(self) -> None:
         """Destroy the buffer. libiio crashes if one outlives its context."""
-        self._buffer = None
+        with self._buffer_lock:
+            buffer, self._buffer = self._buffer, None
+        if buffer is not None:
+            # The binding leaves this to the collector, but a traceback may hold the buffer.
+            buffer.__del__()
+            buffer._buffer = None
 
     def _find_trigger(self) -> tuple[Any, bool]:
         """The device's trigger, if it has one; and whether it takes one but has none."""
@@ -176,7 +184,6 @@ class Adc:
         try:
             yield
         except OSError as error:
-            error.with_traceback(None)  # its frames would keep the buffer alive
             reason = libiio.explain(error)
             if needs_trigger and error.errno in (errno.EINVAL, errno.ETIMEDOUT):
                 reason = f"{libiio.cause(error)}. {self._why_no_samples()}"
