@@ -22,6 +22,7 @@ from sim.link_options import LinkOptions
 from sim.settings import InputError
 
 _WAIT_SECONDS = 0.05
+_PATIENCE_SECONDS = 0.5
 _VIRTUAL_BITS = 12
 _NO_FLAG = (
     "The device cannot report overflows. One is counted when samples come too slowly for the "
@@ -107,8 +108,13 @@ class IioBackend:
         resources.callback(vars(self).pop, "_acquirer", None)  # the context goes with it
         resources.callback(adc.stop)
         self._thread = resources.enter_context(ThreadPoolExecutor(1, "adc"))
-        resources.callback(adc.cancel)
+        resources.callback(self._end_reading, adc)
         return adc
+
+    def _end_reading(self, adc: Adc) -> None:
+        """Cancel only a read that lasts: the server frees a cancelled buffer in its own time."""
+        if self._coming and not wait([self._coming], _PATIENCE_SECONDS).done:
+            adc.cancel()
 
     def _start_virtual_board(self) -> str:
         link, source = self._link, self._source

@@ -4,7 +4,6 @@ import errno
 import itertools
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -48,18 +47,13 @@ def test_a_useless_device_is_named_and_released(serve, connect, device, message)
 
 
 def test_a_busy_buffer_is_free_once_its_holder_closes(serve, connect):
-    device = adc()
-    server = serve(device)
+    server = serve(adc())
     holder, second = connect(server), connect(server)
     holder.open()
     read_blocks(holder, 1)
     with pytest.raises(DeviceError, match="Another program is using it"):
         second.open()
     holder.close()
-    for _ in range(500):  # the server notices a cancelled buffer in its own time
-        if not device.busy:
-            break
-        time.sleep(0.01)
     assert second.open().samples_per_symbol == 10
 
 
