@@ -14,6 +14,7 @@ from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.settings import STAGE_NAMES, AcquisitionJob, Job, abort_seconds, has_transmitter
 
 _TICK_SECONDS = 0.05
+_SAME_REQUEST_SECONDS = 0.3  # `timeout` signals its child, and then the whole group
 _DRAIN_SECONDS = 5.0
 _DRAIN_AFTER_FAULT_SECONDS = 1.0
 
@@ -26,13 +27,13 @@ class Supervisor:
         self._children: dict[str, Child] = {}
         self._seen: dict[tuple[str, str], object] = {}
         self._changed = threading.Event()
-        self._stop_requests = 0
+        self._stop_requests: list[float] = []
         self._stop_sent = False
         self._abort_at = math.inf
 
     def request_stop(self) -> None:
         """End in good order; at a second request, at once. A signal handler may call this."""
-        self._stop_requests += 1
+        self._stop_requests.append(time.monotonic())
         self._pass_on_stop()  # now, since the loop may be stuck writing to a full pipe
 
     def reported(self, stage: str, topic: str) -> Any:
@@ -81,7 +82,9 @@ class Supervisor:
         allowed_s = math.inf
         if self._stop_requests or signalled:
             self._pass_on_stop()
-            allowed_s = _DRAIN_SECONDS if self._stop_requests < 2 else 0
+            times = self._stop_requests
+            is_urged = bool(times) and times[-1] - times[0] > _SAME_REQUEST_SECONDS
+            allowed_s = 0 if is_urged else _DRAIN_SECONDS
         if any(child.death or child.fault for child in self._children.values()):
             allowed_s = min(allowed_s, _DRAIN_AFTER_FAULT_SECONDS)
         if allowed_s < math.inf and first.name != "monitor" and "flowing" not in first.reports:

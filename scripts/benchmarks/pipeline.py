@@ -27,7 +27,7 @@ class _Run:
 
 def rows(quick: bool) -> Iterator[Row]:
     """Each row is one `rxapp run --backend emulated --json`, at the default link."""
-    seconds = 1 if quick else 5
+    seconds = 2 if quick else 5
     _run("--symbols", 1000)  # compiles, if need be
     short, long = _run("--duration", seconds), _run("--duration", 10 * seconds)
     rate, scipy_rate = long.summary["samples_per_second"], scipy_receiver_rate()

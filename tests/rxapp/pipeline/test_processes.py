@@ -121,6 +121,7 @@ def test_the_stages_run_apart_with_keys_and_sigterm_ends_them_well(command, tmp_
         "monitor", "--connect", detector.line_with("address")["address"], "--keys", keys
     )
     monitor.line_with("symbols")
+    source.process.terminate()  # and then its group, as `timeout` does
     os.killpg(source.process.pid, signal.SIGTERM)
     statuses, summaries, _ = zip(source.end(), detector.end(), monitor.end(), strict=True)
     assert statuses == (0, 0, 0)
