@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim.alphabet_design import folded_gap
 from sim.calibrated import calibrated
 from sim.link import MAX_BITS, MAX_OVERSAMPLING, Link
 from sim.pulse import raised_cosine_spectrum
@@ -17,7 +18,7 @@ WORKS, MARGINAL, FAILS = "works", "marginal", "fails"
 
 # Fitted to sweeps of the block detector; docs/design.md has the comparison.
 _WORKS_FROM_BITS = 1.5
-_FAILS_BELOW_BITS = 0.0
+_FAILS_BELOW_BITS = 0.25
 _UNFOLDS_FROM_SIGMAS = 4.5
 
 _FREQUENCIES = (np.arange(2048) + 0.5) / 4096  # in cycles a sample
@@ -67,6 +68,10 @@ def predict(link: Link) -> Feasibility:
     # At a low SNR the wraps can be found without telling every level apart.
     gaussian = link.oversampling / 2 * math.log2(sample_error / noise_error)
     carried = min(math.log2(len(link.alphabet)), gaussian)
+    gap = folded_gap(link.alphabet, converter.fold_step / 2)
+    if link.oversampling == 1 and gap < np.diff(link.alphabet).min() / 2:
+        # With no samples between the peaks, the two levels that fold closest set the limit.
+        carried = math.log2(converter.fold_step / max(gap, math.sqrt(noise_error)))
     return Feasibility(
         spare_bits=link.oversampling * told - carried,
         unfolding_sigmas=converter.fold_step / 2 / math.sqrt(sample_error),

@@ -29,7 +29,7 @@ def rows(quick: bool) -> Iterator[Row]:
     with threadpool_limits(1):
         _time_paper(rxapp.Link(), 8)  # loads the compiled search
         yield _linearity(quick)
-        yield _against_numpy(quick)
+        yield _against_numpy()
         yield from _reference("exhaustive", 4, 3, _EXHAUSTIVE, _EXHAUSTIVE_TRIALS, 6000)
         if not quick:  # minutes: with fewer trials the rare lost ones are missed
             yield from _reference("paper", 64, 5, _ALGORITHM_1, _ALGORITHM_1_TRIALS, 500)
@@ -44,8 +44,8 @@ def _linearity(quick: bool) -> Row:
     return Row(what, f"{growth:.2f} ×", "linear: under 1.5 ×", growth < 1.5, ser)
 
 
-def _against_numpy(quick: bool) -> Row:
-    link, symbols = rxapp.Link(oversampling=5 if quick else 10), 64
+def _against_numpy() -> Row:
+    link, symbols = rxapp.Link(oversampling=10), 64
     ours_s, ser, found = min((_time_paper(link, symbols) for _ in range(3)), key=lambda run: run[0])
     codes = noisy_burst(link, symbols)[1]
     plain_s, expected = _timed(lambda: plain_paper(codes, link, symbols, DetectorSettings()))

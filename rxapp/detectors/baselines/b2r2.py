@@ -56,13 +56,11 @@ def _prepare(
 ) -> tuple[NDArray[np.intp], Samples, Samples]:
     """The support, innermost first; R with RᵀR = B + ridge on it; and -R⁻ᵀB."""
     index = np.arange(samples)
-    support = np.argsort(np.abs(index - (samples - 1) / 2), kind="stable")[
-        : max(samples - 2 * guard, 0)
-    ]
+    inner = index[guard : samples - guard]
+    support = inner[np.argsort(np.abs(inner - (samples - 1) / 2), kind="stable")]
     kernel = np.fft.ifft(model.out_of_band(np.fft.fftfreq(samples))).real
     projection = kernel[np.abs(support[:, None] - index)]
-    ridge = (model.white_variance + _LEAKAGE * model.fold_step**2) / (
-        model.signal_power + model.noise_power
-    )
+    noise = model.white_variance + _LEAKAGE * model.fold_step**2
+    ridge = noise / (model.signal_power + model.noise_power)
     lower = np.linalg.cholesky(projection[:, support] + ridge * np.eye(len(support)))
     return support, lower.T.copy(), -np.linalg.solve(lower, projection)

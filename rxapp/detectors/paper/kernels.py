@@ -17,7 +17,6 @@ Phases = NDArray[np.int32]
 
 LANES = 64  # candidates screened side by side; a constant, so that the compiler unrolls them
 TILE = 4  # the screen takes this many pairs a step, so windows are padded to a multiple
-_FEW = 3  # this many survivors are cheaper to finish one by one than in the lanes
 _SLACK = 1.01  # covers single precision's error at the worst conditioning that the ridge allows
 
 
@@ -49,13 +48,9 @@ def search_blocks(
             if turn == 0:
                 best = _metric(rest, waveforms, guess % LANES, whitener, best, scratch)
             bounds = _screen(rest, waveforms, tiles, best * _SLACK)
-            while True:
-                lane = 0
-                for i in range(LANES):
-                    lane = i if bounds[i] < bounds[lane] else lane
+            for lane in range(LANES):
                 if bounds[lane] > best * _SLACK:
-                    break
-                bounds[lane] = np.inf
+                    continue
                 metric = _metric(rest, waveforms, lane, whitener, best, scratch)
                 if metric < best or (metric == best and group * LANES + lane < found[block]):
                     best, found[block] = metric, group * LANES + lane
@@ -90,7 +85,7 @@ def _metric(
 def _screen(
     rest: Phases, waveforms: Phases, tiles: NDArray[np.float32], limit: float
 ) -> NDArray[np.float32]:
-    """Each lane's metric in single precision, summed only until few are within `limit`.
+    """Each lane's metric in single precision, summed only until at most one is within `limit`.
 
     `tiles` is W cut into 4 × 4 pieces, indexed (tile row, half, tile column, row, column).
     """
@@ -106,18 +101,23 @@ def _screen(
                 right = np.float32(np.int32(right_rest - waveforms[n + 1, i]))
                 r[top, 0, row, i], r[top, 1, row, i] = left + right, left - right
         for half in range(2):
-            e.fill(0)
+            for row in range(TILE):
+                for i in range(LANES):
+                    e[row, i] = 0
             for k in range(top + 1):
-                x, w = r[k, half], tiles[top, half, k]
-                for row in range(TILE):
-                    a, b, c, d = w[row, 0], w[row, 1], w[row, 2], w[row, 3]
+                for row in range(0, TILE, 2):
+                    u, v = tiles[top, half, k, row], tiles[top, half, k, row + 1]
+                    u0, u1, u2, u3, v0, v1, v2, v3 = u[0], u[1], u[2], u[3], v[0], v[1], v[2], v[3]
                     for i in range(LANES):
-                        e[row, i] += a * x[0, i] + b * x[1, i] + c * x[2, i] + d * x[3, i]
+                        a, b = r[k, half, 0, i], r[k, half, 1, i]
+                        c, d = r[k, half, 2, i], r[k, half, 3, i]
+                        e[row, i] += u0 * a + u1 * b + u2 * c + u3 * d
+                        e[row + 1, i] += v0 * a + v1 * b + v2 * c + v3 * d
             for i in range(LANES):
                 bounds[i] += e[0, i] ** 2 + e[1, i] ** 2 + e[2, i] ** 2 + e[3, i] ** 2
         alive = 0
         for i in range(LANES):
             alive += bounds[i] <= np.float32(limit)
-        if alive <= _FEW:
+        if alive <= 1:  # a last survivor is cheaper to finish alone
             break
     return bounds

@@ -78,6 +78,8 @@ def _bits_map(results: Results) -> Figure:
     def over_bound(point: Point, result: Result) -> Cell:
         value = (result.ser or result.ser_high) / ideal_ser(point.link)
         text = f"{value:.1f}" if value < 10 else f"{value:.0f}"
+        if result.erased_symbols == result.symbols:
+            return value, "erased"
         return value, text if result.errors else f"<{text}"
 
     link = next(iter(results)).link

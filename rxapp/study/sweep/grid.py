@@ -18,6 +18,8 @@ from sim.settings import InputError, one_of
 MAX_POINTS = 10_000
 FAVOUR = "On bursts, the unfolding baselines get the shift by 2λ with the fewest errors."
 
+_SYMBOLS = {"oversampling": "OF", "lambda": "λ", "sigma": "σ", "snr_db": "SNR (dB)"}
+
 
 @dataclass(frozen=True)
 class Point:
@@ -59,30 +61,32 @@ def varied_axes(points: Sequence[Point]) -> dict[str, list[Any]]:
     return {name: values[name] for name in values if len(values[name]) > 1}
 
 
+def setting_text(name: str, value: Any) -> str:
+    """An axis and its value, for a title or a legend.
+
+    >>> setting_text("transient_rate", 0.005)
+    'transient rate 0.005'
+    """
+    label = _SYMBOLS.get(name, name.replace("_", " "))
+    return f"{label} {value:g}" if isinstance(value, float) else f"{label} {value}"
+
+
 def describe(points: Sequence[Point]) -> str:
     """What the points of one grid have in common, and how they are scored.
 
-    >>> describe(make_grid({"bits": [3, 5], "sigma": ["0.5"]}, Sampling()))
-    'block, OF 4, λ 1, alphabet paper, sigma 0.5, sinc; up to 1,000,000 symbols or 200 errors.'
+    >>> describe(make_grid({"bits": [3, 5], "sigma": ["0.5"]}, Sampling(1000, 0)))
+    'detector block, OF 4, λ 1, alphabet paper, pulse sinc, σ 0.5; up to 1,000 symbols.'
     """
     first, varied = points[0], varied_axes(points)
-    defaults = {
+    link = first.link
+    stated: dict[str, Any] = {
         "detector": first.detector,
-        "bits": f"{first.link.bits}-bit",
-        "oversampling": f"OF {first.link.oversampling}",
-        "lambda": f"λ {first.link.fold_threshold:g}",
-        "alphabet": f"alphabet {first.given.get('alphabet', 'paper')}",
-        **(
-            {} if "snr_db" in first.given else {"sigma": f"sigma {first.given.get('sigma', 'λ/3')}"}
-        ),
-        "pulse": first.link.pulse,
+        "bits": link.bits,
+        "oversampling": link.oversampling,
     }
-    others = {
-        name: f"{name.replace('_', ' ')} {first.given[name]}"
-        for name in first.given
-        if name not in defaults
-    }
-    shared = ", ".join(text for name, text in (defaults | others).items() if name not in varied)
+    stated |= {"lambda": link.fold_threshold, "alphabet": "paper", "pulse": link.pulse}
+    stated |= first.given if "snr_db" in first.given else {"sigma": "λ/3", **first.given}
+    shared = ", ".join(setting_text(name, stated[name]) for name in stated if name not in varied)
     errors = f" or {first.sampling.max_errors:,} errors" if first.sampling.max_errors else ""
     text = f"{shared}; up to {first.sampling.max_symbols:,} symbols{errors}."
     return f"{text} {FAVOUR}" if any(point.favours_shift for point in points) else text
@@ -107,7 +111,7 @@ def parse_axis(name: str, text: str) -> list[Any]:
     if kind is str:
         return items
     try:
-        numbers = [number for item in items for number in _range(item)]
+        numbers = [number for item in items for number in _range(*item.split(":"))]
         return [int(n) if kind is int and n == n.to_integral_value() else float(n) for n in numbers]
     except (ArithmeticError, ValueError, TypeError):
         raise InputError(
@@ -116,16 +120,13 @@ def parse_axis(name: str, text: str) -> list[Any]:
         ) from None
 
 
-def _range(item: str) -> list[Decimal]:
-    def span(
-        first: Decimal, last: Decimal | None = None, step: Decimal = Decimal(1)
-    ) -> list[Decimal]:
-        count = 1 if last is None else math.floor((last - first) / step) + 1
-        if not (0 < count <= MAX_POINTS and math.isfinite(first)):
-            raise ValueError(item)
-        return [first + index * step for index in range(count)]
-
-    return span(*map(Decimal, item.split(":")))
+def _range(first: str, last: str | None = None, step: str = "1") -> list[Decimal]:
+    """Decimals, so that 0:0.3:0.1 ends at exactly 0.3."""
+    start, stride = Decimal(first), Decimal(step)
+    count = 1 if last is None else math.floor((Decimal(last) - start) / stride) + 1
+    if not (0 < count <= MAX_POINTS and math.isfinite(start)):
+        raise ValueError(first)
+    return [start + index * stride for index in range(count)]
 
 
 def _point(given: dict[str, Any], sampling: Sampling) -> Point:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rxapp.study.sweep.grid import Point, varied_axes
+from rxapp.study.sweep.grid import Point, setting_text, varied_axes
 from rxapp.study.sweep.result import Result
 from rxapp.study.sweep.settings import AXES, CONVENTIONAL
 from sim.settings import InputError
@@ -66,7 +66,7 @@ def plot_sweep(results: Results, title: str) -> Figure:
     across = others.pop() if others else "detector"
 
     def rest(point: Point) -> str:
-        return ", ".join(f"{name.replace('_', ' ')} {_short(point.given[name])}" for name in others)
+        return ", ".join(setting_text(name, point.given[name]) for name in others)
 
     by_detector = "detector" in varied or not others
     panels = grouped(results, rest) if by_detector else {"": results}

@@ -50,6 +50,12 @@ def test_the_prediction_agrees_with_a_sweep_of_other_links(link):
     assert verdicts >= {"works", "fails"}
 
 
+def test_at_the_symbol_rate_only_an_injective_alphabet_works():
+    quiet = {"bits": 8, "oversampling": 1, "sigma": 0.01}
+    assert predict(Link(**quiet)).verdict == "works"
+    assert predict(Link(**quiet, alphabet=[-3, -1, 1, 3])).verdict == "fails"
+
+
 def test_the_warning_names_the_least_change_that_works():
     link = Link(bits=2, oversampling=2)
     remedies = re.findall(r"--(\w+) (\d+)", link_warning(link).partition(";")[2])
