@@ -29,6 +29,15 @@ def stream_covariance(times: NDArray[np.float64], link: Link) -> NDArray[np.floa
     return link.power * signal + noise_covariance(times, link)
 
 
+def stationary_covariance(link: Link, samples: int) -> NDArray[np.float64]:
+    """The same for consecutive samples, averaged over the symbol clock's phase.
+
+    A filter that serves every phase needs this one: with a roll-off the phases differ.
+    """
+    times = np.arange(samples) / link.oversampling
+    return (stream_covariance(times, link) + stream_covariance(times + 0.5, link)) / 2
+
+
 def noise_covariance(times: NDArray[np.float64], link: Link) -> NDArray[np.float64]:
     """Σw, the covariance of the noise before the fold."""
     return link.sigma**2 * raised_cosine(times[:, None] - times, link.roll_off)

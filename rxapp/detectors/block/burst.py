@@ -18,7 +18,7 @@ from sim.link import Link
 
 _MAX_SYMBOLS = 16
 _MAX_SAMPLES = 1024
-_SILENCE_SYMBOLS = 2  # farther samples tell next to nothing about the burst
+_SILENCE_SAMPLES = 32  # or two symbols if that is more; farther ones tell next to nothing
 _WIDTHS = (2048, 32768)
 _SPREAD = 18.0
 _ALLOWANCE = 1.5  # on a pulse's tail, every sample can be half a cell off
@@ -34,8 +34,9 @@ def is_short(placement: Placement) -> bool:
 def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) -> Detection:
     """The symbols and wraps of least metric; all erased if even that fails the metric test."""
     stride, count, converter = link.oversampling, placement.symbols, calibrated(link)
-    start = max(0, placement.first_symbol_at - _SILENCE_SYMBOLS * stride)
-    codes = codes[start : placement.first_symbol_at + (count - 1 + _SILENCE_SYMBOLS) * stride + 1]
+    silence = max(_SILENCE_SAMPLES, 2 * stride)
+    start = max(0, placement.first_symbol_at - silence)
+    codes = codes[start : placement.peaks[-1] + silence + 1]
     placement = Placement(placement.first_symbol_at - start, stride, count, is_burst=True)
     tree, step = _tree(link, placement, len(codes)), converter.fold_step
     values = (converter.values / step).astype(np.float32)

@@ -12,7 +12,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import log_ndtr
 
 from rxapp.detectors.kernel import Floats
-from rxapp.detectors.linear import stream_covariance
+from rxapp.detectors.linear import stationary_covariance
 from sim.link import Link
 
 _REACH_SYMBOLS = 12
@@ -26,7 +26,7 @@ class Cells:
         self.reach = _REACH_SYMBOLS * link.oversampling
         """Within this many samples of an end, nothing is tested or changed."""
         self._per_wrap = 2**link.bits
-        covariance = stream_covariance(np.arange(2 * self.reach + 1) / link.oversampling, link)
+        covariance = stationary_covariance(link, 2 * self.reach + 1)
         white = link.quantisation_variance * np.eye(len(covariance))
         self._smoother = np.linalg.solve(covariance + white, covariance[self.reach])
         self._response = lru_cache(maxsize=4)(self._transform)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.detectors.kernel import TAP_GROUP, Floats
-from rxapp.detectors.linear import RIDGE, noise_covariance, stream_covariance
+from rxapp.detectors.linear import RIDGE, noise_covariance, stationary_covariance, stream_covariance
 from sim.link import Link
 from sim.pulse import raised_cosine
 
@@ -67,10 +67,7 @@ def burst_tree(
 
 
 def _stationary(link: Link, white: float, count: int) -> NDArray[np.float64]:
-    """The covariance of consecutive samples, averaged over the symbol clock's phase."""
-    times = np.arange(count) / link.oversampling
-    covariance = (stream_covariance(times, link) + stream_covariance(times + 0.5, link)) / 2
-    return covariance + _converter_noise(link, white, count)
+    return stationary_covariance(link, count) + _converter_noise(link, white, count)
 
 
 def _converter_noise(link: Link, white: float, count: int) -> NDArray[np.float64]:

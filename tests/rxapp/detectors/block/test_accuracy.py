@@ -69,6 +69,7 @@ def test_the_fewest_bits_hold_the_track(bits, stride):
         {"bits": 8, "oversampling": 1, "sigma": 0.01},
         {"oversampling": 64},
         {"pulse": "rrc:1", "oversampling": 8},
+        {"pulse": "rrc:0.35", "bits": 2, "oversampling": 6, "sigma": 0.1},
         {"alphabet": "pam2"},
         {"alphabet": "pam64", "bits": 8, "oversampling": 6},
         {"alphabet": [-7, -5, -3, -1, 1, 3, 5, 7]},  # all one value after the fold
