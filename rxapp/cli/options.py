@@ -5,6 +5,8 @@ import functools
 import inspect
 import typing
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from types import NoneType
 from typing import Annotated, Any
@@ -14,6 +16,7 @@ import typer
 from rxapp.cli.config import read_config
 from sim.settings import flag_of
 
+_METAVARS = {int: "<int>", bool: " "}  # a switch takes no value
 _CONFIG_HELP = "A TOML file of these settings, keyed by flag name. Flags override it."
 
 
@@ -88,10 +91,23 @@ def _option(flag: Flag) -> Any:
     return typer.Option(
         flag_of(flag.field),
         help=text,
-        metavar=flag.field.metadata["metavar"],
+        metavar=flag.field.metadata["metavar"] or _METAVARS.get(flag.kind),
+        parser=_integer if flag.kind is int else None,
         rich_help_panel=flag.panel,
         show_default=False,
     )
+
+
+def _integer(text: str) -> int:
+    """A whole number, which may be written as engineers do.
+
+    >>> _integer("2.5e6"), _integer("1_000")
+    (2500000, 1000)
+    """
+    with suppress(ArithmeticError, ValueError):
+        if abs(number := Decimal(text)) < 10**30 and number == int(number):
+            return int(number)
+    raise typer.BadParameter(f"{text!r} is not a whole number")
 
 
 def _parameter(name: str, kind: Any, option: Any) -> inspect.Parameter:
