@@ -14,7 +14,7 @@ from sim.converter import Codes, Converter, checked_codes
 from sim.link import Link
 from sim.settings import InputError, one_of, whole_number
 
-_BLOCK_SAMPLES = 2**18
+_BLOCK_SAMPLES = 2**19
 _OPTIONS = [field.name for field in fields(DetectorSettings) if field.name != "method"]
 
 

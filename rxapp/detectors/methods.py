@@ -67,6 +67,8 @@ def detect_rails(
 ) -> Detection:
     """Detect each column of `codes` on its own."""
     method = method_named(settings.method)
+    if not link.iq:
+        return method(codes[:, 0], link, placement, settings)[:, None]
     found = Detection.empty(placement.symbols, link.rails)
     for rail in range(link.rails):
         found[:, rail].fill(method(codes[:, rail], link, placement, settings))

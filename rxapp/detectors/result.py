@@ -28,7 +28,7 @@ class Detection:
     def __len__(self) -> int:
         return len(self.indices)
 
-    def __getitem__(self, symbols: slice | tuple[slice, int]) -> "Detection":
+    def __getitem__(self, symbols: slice | tuple[slice, int | None]) -> "Detection":
         return Detection(self.indices[symbols], self.erased[symbols], self.soft[symbols])
 
     def fill(self, other: "Detection") -> None:

@@ -27,9 +27,14 @@ def make_receiver(info: StreamInfo, settings: DetectorSettings) -> Receiver:
     return BlindReceiver(info, settings)
 
 
-def needs_compiling() -> bool:
-    """Whether numba has yet to compile and cache the search."""
-    return not any(Path(search.stats.cache_path).glob("search.search-*.nbi"))
+def needs_compiling(info: StreamInfo) -> bool:
+    """Whether numba has yet to compile and cache the search for this kind of stream."""
+    kernel = search
+    if info.samples_per_symbol is not None:
+        from rxapp.detectors.blind import kernels
+
+        kernel = kernels.search
+    return not any(Path(kernel.stats.cache_path).glob("*.search-*.nbi"))
 
 
 class StreamReceiver:
@@ -49,7 +54,7 @@ class StreamReceiver:
         self._start = self._end = 0  # the stream indices of the codes held
         self._next_symbol = 0
         self._realign = False
-        warm_up(info, settings)
+        _warm_up(info, settings)
 
     def feed(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""
@@ -111,7 +116,7 @@ class StreamReceiver:
         return max(0, -(-(index - self._first_symbol_at) // self._link.oversampling))
 
 
-def warm_up(info: StreamInfo, settings: DetectorSettings) -> None:
+def _warm_up(info: StreamInfo, settings: DetectorSettings) -> None:
     """Run the detector on a steady level, so that its kernels load before the clock starts."""
     link = info.link
     blocking = blocking_for(link, settings.method, 0)

@@ -3,8 +3,6 @@
 import time
 from collections import deque
 
-import numpy as np
-
 from hw.backend import Block, DeviceError, Status, StreamInfo
 from rxapp.detectors.result import Decided, Detection, Receiver
 from rxapp.detectors.stream import make_receiver, needs_compiling
@@ -48,7 +46,7 @@ def detect(job: DetectorJob, control: Control) -> None:
         fault: Fault | None
         try:
             sender.serve()
-            control.report("compiling", needs_compiling())
+            control.report("compiling", needs_compiling(info))
             receiver = make_receiver(info, job.detector)
             fault = relay.run(receiver)
         except (InputError, DeviceError) as error:
@@ -179,8 +177,7 @@ class _Relay:
         return (samples if clockless else self._values[samples]).tolist()
 
     def _nothing(self) -> Decided:
-        soft = np.empty((0, self._info.link.rails), np.float32)
-        return Decided(0, Detection(soft.astype(np.int16), soft.astype(np.bool_), soft))
+        return Decided(0, Detection.empty(0, self._info.link.rails))
 
 
 class _Dates:
