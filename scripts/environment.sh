@@ -26,7 +26,9 @@ prepare() {
         "$python" -m venv --clear "$venv" >&2
     fi
     echo "Installing rxapp and what it needs; this takes a minute, once." >&2
-    "$bin/python" -m pip install --quiet --disable-pip-version-check --editable "${@:2}" >&2 </dev/null
+    # Compiling every module now would take longer than compiling the few that get imported.
+    "$bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+        --editable "${@:2}" >&2 </dev/null
     echo "$wanted" >"$stamp"
 }
 

@@ -60,7 +60,8 @@ class Cells:
         residual = linear = self._residual(unfolded)
         change = np.zeros_like(linear)
         for _ in range(5):
-            change = change / 2 + linear - self._smooth(self._pull(residual) - residual) - residual
+            change /= 2
+            change += linear - self._smooth(self._pull(residual) - residual) - residual
             residual = residual + change
         unfolded += (self._pull(residual) - residual) / self._per_wrap
 

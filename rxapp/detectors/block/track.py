@@ -134,4 +134,5 @@ class Track:
         plan = self.plan
         if plan.predictor is None or at - first < greedy.TAPS:
             return 1, *self.resume(0, first, at, len(self))[1:]
-        return 0, *greedy.descend(self.codes, plan.values, self.unfolded, plan.predictor, at)
+        reached, calm = greedy.descend(self.codes, plan.values, self.unfolded, plan.predictor, at)
+        return 0, reached, calm
