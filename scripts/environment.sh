@@ -1,4 +1,4 @@
-# Sourced by the scripts beside it. Sets $root and $bin, and defines `prepare` and `prepare_tests`.
+# Sourced by the scripts beside it. Sets $root and $bin, and defines the functions below.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 bin=$venv/bin
@@ -15,6 +15,11 @@ find_python() {
     return 1
 }
 
+# Quicker than pip's own compiling: it uses every core, and leaves out the libraries' tests.
+compile() {
+    "$bin/python" -m compileall -qq -j 0 -x 'site-packages/(.*/tests?|mypyc?|pip)/' "$@" || true
+}
+
 # prepare NAME TARGET...: install the targets into .venv, unless that was done for this pyproject.toml.
 prepare() {
     local stamp=$venv/installed-$1 wanted python
@@ -26,9 +31,9 @@ prepare() {
         "$python" -m venv --clear "$venv" >&2
     fi
     echo "Installing rxapp and what it needs; this takes a minute, once." >&2
-    # Compiling every module now would take longer than compiling the few that get imported.
     "$bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
         --editable "${@:2}" >&2 </dev/null
+    compile "$venv/lib" "$root"/{rxapp,hw,sim}
     echo "$wanted" >"$stamp"
 }
 
