@@ -1,5 +1,6 @@
 import ctypes.util
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -24,4 +25,15 @@ def outside_data():
 def libiio():
     """Marks a test that needs the C library; in CI its absence is a failure."""
     if not ctypes.util.find_library("iio"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("libiio is not installed")
+        _missing("libiio is not installed")
+
+
+@pytest.fixture(scope="session")
+def libiio_tools():
+    """The same for `iio_info` and `iio_readdev`."""
+    if not shutil.which("iio_info"):
+        _missing("libiio's tools are not installed")
+
+
+def _missing(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -1,6 +1,5 @@
 """The backend on the virtual folding board."""
 
-import shutil
 import subprocess
 
 import numpy as np
@@ -40,7 +39,7 @@ class TestOnTheSymbolClock(BackendContract):
         return connect(server, LinkOptions(iq=request.param), symbol_rate_hz=None)
 
 
-@pytest.mark.skipif(not shutil.which("iio_readdev"), reason="libiio's tools are not installed")
+@pytest.mark.usefixtures("libiio_tools")
 def test_iio_readdev_gets_the_converter_models_codes(board):
     link = Link(bits=6, flaws=Flaws(offset=0.1, hysteresis=0.2))
     command = ["iio_readdev", "-u", board(link)[1].uri, "-s", "512", "axi-folding-adc"]

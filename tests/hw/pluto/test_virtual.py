@@ -2,7 +2,6 @@
 
 import errno
 import io
-import shutil
 import subprocess
 import threading
 import time
@@ -68,9 +67,8 @@ def test_names_formats_ranges_and_boot_values_are_the_real_ones(serve, outside_d
     assert compared > 45
 
 
+@pytest.mark.usefixtures("libiio_tools")
 def test_iio_info_reads_it_without_complaint(serve):
-    if not shutil.which("iio_info"):
-        pytest.skip("iio_info is not installed")
     done = subprocess.run(["iio_info", "-u", serve().uri], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "cf-ad9361-lpc (buffer capable)" in done.stdout
