@@ -5,8 +5,11 @@ import importlib
 import os
 import platform
 import subprocess
+import time
 from importlib.metadata import version
 from pathlib import Path
+
+import psutil
 
 from scripts.benchmarks.row import Row
 
@@ -27,10 +30,18 @@ def main() -> None:
     missed = 0
     for topic in arguments.topics or TOPICS:
         print(f"\n## {topic}\n\n| What | Measured | Target | SER |\n|---|---|---|---|", flush=True)
+        started, stolen_s = time.monotonic(), _stolen_seconds()
         for row in importlib.import_module(f"scripts.benchmarks.{topic}").rows(arguments.quick):
             print(_line(row), flush=True)
             missed += row.met is not None and not row.met
+        if share := (_stolen_seconds() - stolen_s) / (time.monotonic() - started):
+            print(f"\nThe host of this virtual machine took {share:.0%} of the cores' time.")
     raise SystemExit(bool(missed))
+
+
+def _stolen_seconds() -> float:
+    """How long a core has had to wait for other guests, on average. It spoils any timing."""
+    return getattr(psutil.cpu_times(), "steal", 0.0) / (os.cpu_count() or 1)
 
 
 def _line(row: Row) -> str:

@@ -10,9 +10,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import psutil
 
-from scripts.benchmarks.reference import scipy_receiver_rate
+from scripts.benchmarks.reference import race, scipy_receiver
 from scripts.benchmarks.row import Row
 
 _SAMPLING_SECONDS = 0.1
@@ -30,10 +31,10 @@ def rows(quick: bool) -> Iterator[Row]:
     seconds = 2 if quick else 5
     _run("--symbols", 1000)  # compiles, if need be
     short, long = _run("--duration", seconds), _run("--duration", 10 * seconds)
-    rate, scipy_rate = long.summary["samples_per_second"], scipy_receiver_rate()
+    rate, scipy_rate = long.summary["samples_per_second"], np.median(race(scipy_receiver()))
     yield Row(
         "Whole emulated pipeline",
-        f"{rate / 1e6:.1f} MS/s, {rate / scipy_rate:.2f} × the SciPy receiver",
+        f"{rate / 1e6:.1f} MS/s, {rate / scipy_rate:.2f} × SciPy's {scipy_rate / 1e6:.0f} MS/s",
         "0.5 ×",
         rate >= 0.5 * scipy_rate,
         long.summary["ser"],

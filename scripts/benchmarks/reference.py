@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import firwin, upfirdn
 
 from sim.alphabet import midpoints
@@ -12,24 +14,38 @@ from sim.link import Link
 
 _SAMPLES = 2**22
 _TAPS = 97
+_ROUNDS = 41
 
 
-def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The shortest wall time of several runs."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
+@dataclass(frozen=True)
+class Contender:
+    """Work to be timed, and the samples that it gets through."""
+
+    work: Callable[[], object]
+    samples: int
 
 
-def scipy_receiver_rate() -> float:
-    """Samples a second through `upfirdn` with 97 float32 taps and `searchsorted`, at OF 4."""
+def race(*contenders: Contender) -> NDArray[np.float64]:
+    """Samples a second, with a row a contender and a column a round.
+
+    They take turns, so that a machine whose speed drifts treats them alike.
+    """
+    rates = np.empty((len(contenders), _ROUNDS))
+    for turn in rates.T:
+        for place, contender in enumerate(contenders):
+            started = time.perf_counter()
+            contender.work()
+            turn[place] = contender.samples / (time.perf_counter() - started)
+    return rates
+
+
+def scipy_receiver() -> Contender:
+    """`upfirdn` with 97 float32 taps and `searchsorted`, at OF 4."""
     link = Link()
     samples = NoisySignal(link, seed=0).samples(0, _SAMPLES)[:, 0].astype(np.float32)
     taps = firwin(_TAPS, 1.1 / link.oversampling).astype(np.float32)
     thresholds = midpoints(link.alphabet).astype(np.float32)
-    return _SAMPLES / best_seconds(
-        lambda: np.searchsorted(thresholds, upfirdn(taps, samples, down=link.oversampling))
+    return Contender(
+        lambda: np.searchsorted(thresholds, upfirdn(taps, samples, down=link.oversampling)),
+        _SAMPLES,
     )

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
 import rxapp
-from scripts.benchmarks.reference import best_seconds, scipy_receiver_rate
+from scripts.benchmarks.reference import Contender, race, scipy_receiver
 from scripts.benchmarks.row import Row
 from scripts.benchmarks.streams import random_stream
 
@@ -13,25 +16,26 @@ _TWO_CORES = 1.7
 
 
 def rows(quick: bool) -> Iterator[Row]:
-    """The best of several runs on one array of codes, from a cold start, at OF 4."""
+    """Many runs on one array of codes, each from a cold start, at OF 4."""
     for bits, target in _TARGETS.items():
         link = rxapp.Link(bits=bits)
         stream = random_stream(link, 2**20 if quick else 2**22, seed=0)
-        detect = partial(rxapp.detect, stream.codes, link)
-        ser = stream.errors(detect()) / len(stream.sent)
-        yardstick = scipy_receiver_rate()
-        one, two = (len(stream.codes) / best_seconds(partial(detect, workers=n)) for n in (1, 2))
-        yield Row(
-            f"`detect` at ({bits}, 4), one core",
-            f"{one / 1e6:.0f} MS/s, {one / yardstick:.2f} × SciPy's {yardstick / 1e6:.0f} MS/s",
-            f"{target:g} ×",
-            one >= target * yardstick,
-            ser,
-        )
-        yield Row(
-            f"`detect` at ({bits}, 4), two cores",
-            f"{two / 1e6:.0f} MS/s, {two / one:.2f} × one core",
-            f"{_TWO_CORES} ×",
-            two >= _TWO_CORES * one,
-            stream.errors(detect(workers=2)) / len(stream.sent),
-        )
+        runs = [partial(rxapp.detect, stream.codes, link, workers=n) for n in (1, 2)]
+        ser_one, ser_two = (stream.errors(run()) / len(stream.sent) for run in runs)
+        scipy, one, two = race(scipy_receiver(), *(Contender(r, len(stream.codes)) for r in runs))
+        what, yardstick = f"`detect` at ({bits}, 4)", f"SciPy's {np.median(scipy) / 1e6:.0f} MS/s"
+        yield _row(f"{what}, one core", one, scipy, yardstick, target, ser_one)
+        yield _row(f"{what}, two cores", two, one, "one core", _TWO_CORES, ser_two)
+
+
+def _row(
+    what: str,
+    rates: NDArray[np.float64],
+    rivals: NDArray[np.float64],
+    rival: str,
+    target: float,
+    ser: float,
+) -> Row:
+    low, ratio, high = np.percentile(rates / rivals, [25, 50, 75])
+    measured = f"{np.median(rates) / 1e6:.0f} MS/s, {ratio:.2f} × {rival} ({low:.2f} to {high:.2f})"
+    return Row(what, measured, f"{target:g} ×", ratio >= target, ser)
