@@ -18,6 +18,7 @@ from sim.settings import InputError
 MAX_REFERENCE_SYMBOLS = 2**24
 FORMAT_VERSION = 1
 _TITLE = "# rxapp symbols, version "
+_VERSION_FIELD = "format_version"  # a .npy has no place for a title
 _LEVEL_SLACK = 0.02  # of the smallest gap, for levels that were rounded when saved
 
 
@@ -43,17 +44,18 @@ class SymbolWriter:
     def __init__(self, path: Path, link: Link, overwrite: bool) -> None:
         self._path = path
         self._levels = np.array(link.alphabet)
+        self._is_npy = path.suffix.lower() == ".npy"
         rails = ("_i", "_q") if link.iq else ("",)
         self._record = np.dtype(
             [("symbol", "<i8")]
             + [(f"index{rail}", "u1") for rail in rails]
             + [(f"level{rail}", "<f8") for rail in rails]
             + [("erased", "?")]
+            + ([(_VERSION_FIELD, "u1")] if self._is_npy else [])
         )
         self._index_texts = np.array([b",%d" % index for index in range(len(self._levels))])
         self._level_texts = np.array([b",%r" % level for level in link.alphabet])
         self._count = 0
-        self._is_npy = path.suffix.lower() == ".npy"
         self._file = create(path, overwrite)
         title = f"{_TITLE}{FORMAT_VERSION}\n{','.join(self._record.names or ())}\n"
         append(self._file, self._npy_header() if self._is_npy else title.encode())
@@ -66,7 +68,9 @@ class SymbolWriter:
         rails = list(indices.T)
         is_erased = erased[:, 0] | erased[:, -1]
         if self._is_npy:
-            self._write_records([numbers, *rails, *(self._levels[r] for r in rails), is_erased])
+            levels = (self._levels[rail] for rail in rails)
+            versions = np.full(len(numbers), FORMAT_VERSION)
+            self._write_records([numbers, *rails, *levels, is_erased, versions])
             return
         cells = [
             numbers.astype(f"S{max(len(str(numbers[0])), len(str(numbers[-1])))}"),
@@ -108,14 +112,22 @@ def _open(path: Path, link: Link) -> Capture:
 
 
 def _check_version(capture: Capture) -> None:
-    if capture.format == "CSV":
-        with capture.path.open(errors="replace") as file:
-            title = file.readline(100).strip(",; \t\n")
-        if title.startswith(_TITLE) and title != f"{_TITLE}{FORMAT_VERSION}":
-            raise InputError(
-                f"It has version {title.removeprefix(_TITLE)}, but this rxapp reads version "
-                f"{FORMAT_VERSION}; upgrade rxapp."
-            )
+    if (version := _stated_version(capture)) not in (None, str(FORMAT_VERSION)):
+        raise InputError(
+            f"It has version {version}, but this rxapp reads version {FORMAT_VERSION}; "
+            "upgrade rxapp."
+        )
+
+
+def _stated_version(capture: Capture) -> str | None:
+    """None for a file that rxapp did not write."""
+    if _VERSION_FIELD in capture.channels.columns:
+        return f"{capture.head(1)[0, capture.channels.columns.index(_VERSION_FIELD)]:g}"
+    if capture.format != "CSV":
+        return None
+    with capture.path.open(errors="replace") as file:
+        title = file.readline(100).strip(",; \t\n")
+    return title.removeprefix(_TITLE) if title.startswith(_TITLE) else None
 
 
 def _symbol_columns(capture: Capture, rails: int) -> tuple[list[int], str | None]:

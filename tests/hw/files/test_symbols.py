@@ -101,3 +101,14 @@ def test_output_is_whole_before_closing_and_serves_as_a_reference(tmp_path, name
     np.testing.assert_array_equal(read_reference(tmp_path / name, link).indices, sent)
     with pytest.raises(InputError, match="--overwrite"):
         SymbolWriter(tmp_path / name, link, overwrite=False)
+
+
+def test_a_newer_npy_is_refused(tmp_path):
+    path = tmp_path / "out.npy"
+    with contextlib.closing(SymbolWriter(path, IQ_LINK, overwrite=False)) as writer:
+        writer.write(0, SENT, np.zeros(SENT.shape, bool))
+    records = np.load(path)
+    records["format_version"] += 1
+    np.save(path, records)
+    with pytest.raises(InputError, match="It has version 2"):
+        read_reference(path, IQ_LINK)
