@@ -1,11 +1,11 @@
 """The paper's detectors: their speed, and their error rates beside those of the authors' code."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import rxapp
@@ -14,6 +14,7 @@ from rxapp.study.sweep.grid import make_grid
 from rxapp.study.sweep.settings import Sampling
 from rxapp.study.sweep.trials import batch_count, run_batch
 from scripts.benchmarks.plain_paper import noisy_burst, plain_paper
+from scripts.benchmarks.reference import Contender, race
 from scripts.benchmarks.row import Row
 
 # By OF, the SER of the authors' MATLAB code under Octave 7.3, at λ = 1 and σ = 1/3.
@@ -29,7 +30,7 @@ def rows(quick: bool) -> Iterator[Row]:
     with threadpool_limits(1):
         _time_paper(rxapp.Link(), 8)  # loads the compiled search
         yield _linearity(quick)
-        yield _against_numpy()
+        yield _against_numpy(quick)
         yield from _reference("exhaustive", 4, 3, _EXHAUSTIVE, _EXHAUSTIVE_TRIALS, 6000)
         if not quick:  # minutes: with fewer trials the rare lost ones are missed
             yield from _reference("paper", 64, 5, _ALGORITHM_1, _ALGORITHM_1_TRIALS, 500)
@@ -38,22 +39,27 @@ def rows(quick: bool) -> Iterator[Row]:
 def _linearity(quick: bool) -> Row:
     link, short, long = rxapp.Link(oversampling=5), 128, 1024 if quick else 4096
     short_s = min(_time_paper(link, short)[0] for _ in range(3))
-    long_s, ser, _ = _time_paper(link, long)
+    long_s, ser = _time_paper(link, long)
     growth = (long_s / long) / (short_s / short)
     what = f"`paper`, time a symbol at Ns = {long} over that at Ns = {short}"
     return Row(what, f"{growth:.2f} ×", "linear: under 1.5 ×", growth < 1.5, ser)
 
 
-def _against_numpy() -> Row:
+def _against_numpy(quick: bool) -> Row:
     link, symbols = rxapp.Link(oversampling=10), 64
-    ours_s, ser, found = min((_time_paper(link, symbols) for _ in range(3)), key=lambda run: run[0])
-    codes = noisy_burst(link, symbols)[1]
-    plain_s, expected = _timed(lambda: plain_paper(codes, link, symbols, DetectorSettings()))
-    agree = np.array_equal(found, expected)
+    sent, codes, first = noisy_burst(link, symbols)
+    ours = partial(rxapp.detect, codes, link, "paper", first, symbols)
+    plain = partial(plain_paper, codes, link, symbols, DetectorSettings())
+    found = ours().indices
+    agree = np.array_equal(found, plain())
+    rates = race(
+        Contender(ours, len(codes)), Contender(plain, len(codes)), rounds=1 if quick else 9
+    )
+    low, ratio, high = np.percentile(rates[0] / rates[1], [25, 50, 75])
     what = f"`paper` at OF {link.oversampling}, against the same algorithm in plain NumPy"
-    measured = f"{plain_s / ours_s:.0f} ×, {symbols / ours_s:.0f} symbols/s"
+    measured = f"{ratio:.1f} × ({low:.1f} to {high:.1f})"
     measured += "" if agree else ", with other decisions"
-    return Row(what, measured, "20 ×", agree and plain_s >= 20 * ours_s, ser)
+    return Row(what, measured, "20 ×", agree and ratio >= 20, float(np.mean(found != sent)))
 
 
 def _reference(
@@ -86,14 +92,9 @@ def _reference(
         )
 
 
-def _time_paper(link: rxapp.Link, symbols: int) -> tuple[float, float, NDArray[np.integer]]:
-    """The CPU seconds, the SER and the decisions of one burst."""
+def _time_paper(link: rxapp.Link, symbols: int) -> tuple[float, float]:
+    """The CPU seconds and the SER of one burst."""
     sent, codes, first = noisy_burst(link, symbols)
-    seconds, found = _timed(lambda: rxapp.detect(codes, link, "paper", first, symbols).indices)
-    return seconds, float(np.mean(found != sent)), found
-
-
-def _timed(call: Callable[[], NDArray[np.integer]]) -> tuple[float, NDArray[np.integer]]:
     started = time.process_time()
-    result = call()
-    return time.process_time() - started, result
+    found = rxapp.detect(codes, link, "paper", first, symbols).indices
+    return time.process_time() - started, float(np.mean(found != sent))

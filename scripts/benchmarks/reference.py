@@ -14,7 +14,6 @@ from sim.link import Link
 
 _SAMPLES = 2**22
 _TAPS = 97
-_ROUNDS = 41
 
 
 @dataclass(frozen=True)
@@ -25,12 +24,12 @@ class Contender:
     samples: int
 
 
-def race(*contenders: Contender) -> NDArray[np.float64]:
+def race(*contenders: Contender, rounds: int = 41) -> NDArray[np.float64]:
     """Samples a second, with a row a contender and a column a round.
 
     They take turns, so that a machine whose speed drifts treats them alike.
     """
-    rates = np.empty((len(contenders), _ROUNDS))
+    rates = np.empty((len(contenders), rounds))
     for turn in rates.T:
         for place, contender in enumerate(contenders):
             started = time.perf_counter()
