@@ -37,6 +37,7 @@ def main() -> None:
     svg = console.export_svg(title="rxapp run --backend emulated", theme=theme, unique_id="rxapp")
     svg = re.sub(r"@font-face \{.*?\}|<!--.*?-->", "", svg, flags=re.DOTALL)  # nothing remote
     svg = svg.replace("Fira Code,", "Menlo, Consolas, DejaVu Sans Mono,")
+    svg = svg.replace("<svg ", '<svg xml:space="preserve" ')  # or some viewers trim the cells
     (Path(__file__).parents[1] / "docs" / "monitor.svg").write_text(svg, encoding="utf-8")
 
 
