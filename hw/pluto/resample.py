@@ -3,8 +3,9 @@
 import functools
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from hw.jit import cached_jit
 
 REACH = 4
 """How many samples on each side of a position are read."""
@@ -44,7 +45,7 @@ def _taps() -> NDArray[np.float32]:
     return np.ascontiguousarray(taps.T, np.float32)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached_jit(nogil=True, fastmath=True)
 def _resample(
     pairs: NDArray[np.float32],
     positions: NDArray[np.float64],

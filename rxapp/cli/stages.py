@@ -10,7 +10,7 @@ import typer
 from hw.registry import BackendSettings
 from rxapp.cli.options import with_settings
 from rxapp.cli.outputs import check_outputs
-from rxapp.cli.watch import COMPILING, ViewSettings, stopping_on_signals, watch
+from rxapp.cli.watch import ViewSettings, stopping_on_signals, watch
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.monitor.views import show, tell
 from rxapp.pipeline.address import SAMPLES_ADDRESS, SYMBOLS_ADDRESS, full_address, is_loopback
@@ -129,8 +129,8 @@ def _serve(stage: str, job: AcquisitionJob | DetectorJob, awaited: str, as_json:
                 show(json.dumps({"type": "listening", "address": address}))
         if source := supervisor.news(stage, "source"):
             tell(f"Source: {source}.")
-        if supervisor.news(stage, "compiling"):
-            tell(COMPILING)
+        if notice := supervisor.news(stage, "compiling"):
+            tell(notice)
         if supervisor.news(stage, "flowing"):
             tell("Running. Ctrl-C ends the run.")
 

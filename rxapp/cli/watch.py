@@ -21,7 +21,6 @@ from sim.settings import InputError, option, real_number
 if TYPE_CHECKING:
     from rxapp.monitor.window import Window
 
-COMPILING = "Compiling the detector for this computer. Only the first run waits for this."
 _REPORT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
@@ -67,8 +66,8 @@ def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:
 
     def tick() -> None:
         nonlocal figures
-        if supervisor.news("detector", "compiling"):
-            tell(COMPILING)
+        if notice := supervisor.news("detector", "compiling"):
+            tell(notice)
         if reported := supervisor.news("monitor", "figures"):
             figures = Figures.from_json(reported)
             view.update(figures)

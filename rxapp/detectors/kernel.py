@@ -4,6 +4,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from hw.jit import cached_jit
+
 Floats = NDArray[np.float32]
 
 TAP_GROUP = 32
@@ -14,7 +16,7 @@ TAP_GROUP = 32
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _IN_ORDER = {"contract", "nnan", "nsz"}
 
-kernel = njit(cache=True, fastmath=_IN_ORDER, **_OPTIONS)
+kernel = cached_jit(fastmath=_IN_ORDER, **_OPTIONS)
 """Compiles a loop that Python calls."""
 inner = njit(forceinline=True, fastmath=_IN_ORDER, no_cpython_wrapper=True, **_OPTIONS)
 """Compiles a part of a kernel."""

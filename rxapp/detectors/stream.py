@@ -27,14 +27,18 @@ def make_receiver(info: StreamInfo, settings: DetectorSettings) -> Receiver:
     return BlindReceiver(info, settings)
 
 
-def needs_compiling(info: StreamInfo) -> bool:
-    """Whether numba has yet to compile and cache the search for this kind of stream."""
+def compiling_notice(info: StreamInfo) -> str:
+    """What to tell the user if numba has yet to compile the search for this kind of stream."""
     kernel = search
     if info.samples_per_symbol is not None:
         from rxapp.detectors.blind import kernels
 
         kernel = kernels.search
-    return not any(Path(kernel.stats.cache_path).glob("*.search-*.nbi"))
+    if (folder := kernel.stats.cache_path) is None:
+        return "Compiling the detector. To do so only once, set NUMBA_CACHE_DIR to a folder."
+    if any(Path(folder).glob("*.search-*.nbi")):
+        return ""
+    return "Compiling the detector for this computer. Only the first run waits for this."
 
 
 class StreamReceiver:

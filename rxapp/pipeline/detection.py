@@ -5,7 +5,7 @@ from collections import deque
 
 from hw.backend import Block, DeviceError, Status, StreamInfo
 from rxapp.detectors.result import Decided, Detection, Receiver
-from rxapp.detectors.stream import make_receiver, needs_compiling
+from rxapp.detectors.stream import compiling_notice, make_receiver
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.endpoint import POLL_SECONDS
@@ -46,7 +46,7 @@ def detect(job: DetectorJob, control: Control) -> None:
         fault: Fault | None
         try:
             sender.serve()
-            control.report("compiling", needs_compiling(info))
+            control.report("compiling", compiling_notice(info))
             receiver = make_receiver(info, job.detector)
             fault = relay.run(receiver)
         except (InputError, DeviceError) as error:

@@ -8,8 +8,8 @@ import functools
 import math
 
 import numpy as np
-from numba import njit
 
+from hw.jit import cached_jit
 from rxapp.detectors.baselines.model import Samples, SignalModel
 
 _MEMORY_SYMBOLS = 12
@@ -86,7 +86,7 @@ def _unfold(
     return best
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@cached_jit(nogil=True, fastmath={"reassoc", "contract"})
 def follow(
     folded: Samples,
     track: Samples,

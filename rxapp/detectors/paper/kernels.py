@@ -10,8 +10,9 @@ and a candidate can be dropped as soon as it passes the best so far.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from hw.jit import cached_jit
 
 Phases = NDArray[np.int32]
 
@@ -20,7 +21,7 @@ TILE = 4  # the screen takes this many pairs a step, so windows are padded to a 
 _SLACK = 1.01  # covers single precision's error at the worst conditioning that the ridge allows
 
 
-@njit(cache=True, nogil=True)
+@cached_jit(nogil=True)
 def search_blocks(
     observed: Phases,
     early: Phases,
@@ -56,7 +57,7 @@ def search_blocks(
                     best, found[block] = metric, group * LANES + lane
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@cached_jit(nogil=True, fastmath={"reassoc", "contract"})
 def _metric(
     rest: Phases,
     waveforms: Phases,
@@ -81,7 +82,7 @@ def _metric(
     return total
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@cached_jit(nogil=True, fastmath={"reassoc", "contract"})
 def _screen(
     rest: Phases, waveforms: Phases, tiles: NDArray[np.float32], limit: float
 ) -> NDArray[np.float32]:

@@ -66,7 +66,7 @@ def test_a_backend_that_cannot_open_ends_the_run_with_its_own_error(cli):
 
 def test_compiling_is_announced_once_and_a_silent_source_gives_its_cause(cli, monkeypatch):
     figures = Figures(link=rxapp.Link(), readings={"state": "no signal", "warning": "No cable?"})
-    reports = {"compiling": True, "figures": figures.to_json()}
+    reports = {"compiling": "Compiling.", "figures": figures.to_json()}
     monkeypatch.setattr(Supervisor, "reported", lambda _, stage, topic: reports.get(topic))
     monkeypatch.setattr(Supervisor, "run", lambda _, tick: tick() or tick())
     status, out, err = cli("run --json")
