@@ -67,7 +67,7 @@ def detect_rails(
 ) -> Detection:
     """Detect each column of `codes` on its own."""
     method = method_named(settings.method)
-    if not link.iq:
+    if not link.iq:  # a view spares the copy below
         return method(codes[:, 0], link, placement, settings)[:, None]
     found = Detection.empty(placement.symbols, link.rails)
     for rail in range(link.rails):

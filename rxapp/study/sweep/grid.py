@@ -83,9 +83,12 @@ def describe(points: Sequence[Point]) -> str:
         "detector": first.detector,
         "bits": link.bits,
         "oversampling": link.oversampling,
+        "lambda": link.fold_threshold,
+        "alphabet": "paper",
+        "pulse": link.pulse,
+        **({} if "snr_db" in first.given else {"sigma": "λ/3"}),
+        **first.given,
     }
-    stated |= {"lambda": link.fold_threshold, "alphabet": "paper", "pulse": link.pulse}
-    stated |= first.given if "snr_db" in first.given else {"sigma": "λ/3", **first.given}
     shared = ", ".join(setting_text(name, stated[name]) for name in stated if name not in varied)
     errors = f" or {first.sampling.max_errors:,} errors" if first.sampling.max_errors else ""
     text = f"{shared}; up to {first.sampling.max_symbols:,} symbols{errors}."
