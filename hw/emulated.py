@@ -2,11 +2,12 @@
 
 import time
 
-from hw.backend import Block, SourceSettings, StreamInfo
-from sim.channel import NoisySignal
-from sim.converter import Converter
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw.backend import SourceSettings
+from rxapp.sim.adc.converter import Converter
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link_options import LinkOptions
 
 _BLOCK_SAMPLES = 2**16
 _PACED_BLOCK_SECONDS = 0.01

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import SourceSettings, StreamInfo
-from hw.files.settings import FileSettings
-from sim.converter import code_dtype, full_scale, ideal_codes
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.files.settings import FileSettings
+from rxapp.sim.adc.converter import code_dtype, full_scale, ideal_codes
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.link import Link
 
 READINGS = "readings"
 """Besides the meanings that --values names: values in any unit, with no symbol clock."""

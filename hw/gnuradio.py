@@ -7,7 +7,7 @@ Nothing gives the tags' length, so each is walked through, as serialised PMTs, t
 import struct
 from typing import NamedTuple
 
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 MAX_TAG_PARTS = 2**16
 _MAGIC = b"\xf0\x5f"

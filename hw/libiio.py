@@ -11,8 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hw.backend import DeviceError
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
 
 VIRTUAL = "virtual"
 

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hw.backend import Backend, RecordSettings, SourceSettings
-from hw.files.settings import FileSettings
-from hw.iio_adc.settings import IioSettings
-from hw.pluto.settings import PlutoSettings
-from sim.link_options import LinkOptions
-from sim.settings import InputError, changed_flags, one_of, option
+from rxapp.hw.backend import Backend, RecordSettings, SourceSettings
+from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.iio.settings import IioSettings
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags, one_of, option
+from rxapp.sim.link_options import LinkOptions
 
 BACKENDS = ("emulated", "pluto", "replay", "zmq", "iio")
 
@@ -63,25 +64,25 @@ def make_backend(settings: BackendSettings) -> Backend:
     """The chosen backend, not yet open."""
     link, source = settings.link, settings.source
     if settings.converter:
-        from hw.files.profile import apply_profile
+        from rxapp.hw.files.profile import apply_profile
 
         link = apply_profile(settings.converter, link)
     if settings.backend == "emulated":
-        from hw.emulated import EmulatedBackend
+        from rxapp.hw.emulated import EmulatedBackend
 
         return EmulatedBackend(link, source)
     if settings.backend == "pluto":
-        from hw.pluto.backend import PlutoBackend
+        from rxapp.hw.pluto.backend import PlutoBackend
 
         return PlutoBackend(link, source, settings.pluto, settings.record)
     if settings.backend == "zmq":
-        from hw.stream import ZmqBackend
+        from rxapp.hw.stream import ZmqBackend
 
         return ZmqBackend(link, source, settings.files)
     if settings.backend == "replay":
-        from hw.replay import ReplayBackend
+        from rxapp.hw.replay import ReplayBackend
 
         return ReplayBackend(link, source, settings.files)
-    from hw.iio_adc.backend import IioBackend
+    from rxapp.hw.iio.backend import IioBackend
 
     return IioBackend(link, source, settings.iio, settings.files)

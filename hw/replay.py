@@ -4,11 +4,11 @@ from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 
-from hw.backend import Backend, Block, SourceSettings, Status, StreamInfo
-from hw.files import extension
-from hw.files.capture import Capture, open_capture
-from hw.files.settings import FileSettings
-from hw.foreign import (
+from rxapp.hw.backend import Backend, SourceSettings
+from rxapp.hw.files import extension
+from rxapp.hw.files.capture import Capture, open_capture
+from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.foreign import (
     JUDGED_SAMPLES,
     READINGS,
     find_meaning,
@@ -16,10 +16,11 @@ from hw.foreign import (
     interpret,
     samples_per_symbol,
 )
-from hw.pluto.settings import raw_path
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw.pluto.settings import raw_path
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block, Status, StreamInfo
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
 
 _BLOCK_SAMPLES = 2**16
 _CONVERTER_FLAGS = {
@@ -110,7 +111,7 @@ class ReplayBackend:
         return replace(info, notes=(note, *info.notes))
 
     def _open_raw(self, path: Path) -> StreamInfo:
-        from hw.pluto.raw import RawReplayBackend
+        from rxapp.hw.pluto.raw import RawReplayBackend
 
         self._raw = RawReplayBackend(self._link, replace(self._source, input=path))
         return self._raw.open()

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 import zmq
 
-from hw.backend import Block, SourceSettings, StreamInfo
-from hw.files.base import Channels
-from hw.files.datatype import parse_datatype
-from hw.files.settings import FileSettings
-from hw.foreign import JUDGED_SAMPLES, READINGS, find_meaning, foreign_info, interpret
-from hw.gnuradio import looks_tagged, parse_message
-from sim.converter import code_dtype
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.files.base import Channels
+from rxapp.hw.files.datatype import parse_datatype
+from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.foreign import JUDGED_SAMPLES, READINGS, find_meaning, foreign_info, interpret
+from rxapp.hw.gnuradio import looks_tagged, parse_message
+from rxapp.sim.adc.converter import code_dtype
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link_options import LinkOptions
 
 MAX_MESSAGE_BYTES = 2**24
 _HANG_UP_BYTES = 2**26  # beyond this libzmq drops the connection before it allocates anything

@@ -1,21 +1,9 @@
 """A receiver for modulo ADCs: it detects symbols from folded, coarsely quantised samples."""
 
-from rxapp import _siblings  # noqa: F401  # isort: skip
-from rxapp.api import convert, detect
-from rxapp.detectors.result import Detection
-from rxapp.detectors.settings import METHODS
-from sim.flaws import Flaws
-from sim.link import Link
-from sim.settings import InputError
-from sim.theory import ideal_ser
+import lazy_loader
 
-__all__ = [
-    "METHODS",
-    "Detection",
-    "Flaws",
-    "InputError",
-    "Link",
-    "convert",
-    "detect",
-    "ideal_ser",
-]
+__version__ = "0.2.0"
+
+# The public names stand in __init__.pyi, and load on first use. So the command starts quickly,
+# and the detector's process never loads the payload.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
-from sim.converter import Codes, Converter, checked_codes
-from sim.link import Link
-from sim.settings import InputError, one_of, whole_number
+from rxapp.sim.adc.converter import Codes, Converter, checked_codes
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import one_of, whole_number
+from rxapp.sim.link import Link
 
 _BLOCK_SAMPLES = 2**19
 _OPTIONS = [field.name for field in fields(DetectorSettings) if field.name != "method"]

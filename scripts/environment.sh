@@ -33,7 +33,7 @@ prepare() {
     echo "Installing rxapp and what it needs; this takes a minute, once." >&2
     "$bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
         --editable "${@:2}" >&2 </dev/null
-    compile "$venv/lib" "$root"/{rxapp,hw,sim}
+    compile "$venv/lib" "$root"/{rxapp,rxapp/hw/,rxapp/sim/}
     echo "$wanted" >"$stamp"
 }
 

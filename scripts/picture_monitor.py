@@ -7,8 +7,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.terminal_theme import TerminalTheme
 
-from hw.registry import BackendSettings
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.monitor.panel import panel
 from rxapp.pipeline.outcome import outcome_of
 from rxapp.pipeline.settings import Limits, ScoreSettings, whole_run

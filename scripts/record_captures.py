@@ -12,18 +12,19 @@ from pathlib import Path
 
 import numpy as np
 
-from hw.backend import Backend, Block, RecordSettings, SourceSettings, StreamInfo
-from hw.emulated import EmulatedBackend
-from hw.files.recorder import Recorder
-from hw.files.sigmf_writer import recording_paths
-from hw.pluto.backend import PlutoBackend
-from hw.pluto.settings import PlutoSettings
-from hw.pluto.virtual.device import VirtualPluto
-from sim.channel import NoisySignal
-from sim.converter import fold
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.pattern import standard_pattern
+from rxapp.hw.backend import Backend, RecordSettings, SourceSettings
+from rxapp.hw.emulated import EmulatedBackend
+from rxapp.hw.files.recorder import Recorder
+from rxapp.hw.files.sigmf_writer import recording_paths
+from rxapp.hw.pluto.backend import PlutoBackend
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.virtual.pluto.device import VirtualPluto
+from rxapp.sim.adc.converter import fold
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import standard_pattern
 
 SOURCE = SourceSettings(seed=1, block_size=5000)
 

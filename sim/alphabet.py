@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sim.alphabet_design import design_levels
-from sim.settings import InputError, real_number, whole_number
+from rxapp.sim.alphabet_design import design_levels
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number, whole_number
 
 Alphabet = tuple[float, ...]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 _ROUNDING = 1 + 1e-12
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sim.link import Link
-from sim.pulse import raised_cosine
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import raised_cosine
 
 
 def burst_window(symbols: int, oversampling: int, padding: int = 0) -> tuple[int, int]:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.link import Link
-from sim.pulse import sampled_spectrum
-from sim.transmitter import standard_waveform
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import sampled_spectrum
+from rxapp.sim.transmitter import standard_waveform
 
 _PIECE_SYMBOLS = 8192
 _FADE_SYMBOLS = 512

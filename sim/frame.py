@@ -1,6 +1,6 @@
 """The public part of the test signal: its frame layout and preamble.
 
-A receiver may use all of this. The payload is in `sim.pattern`, which no detector imports.
+A receiver may use all of this. The payload is in `rxapp.sim.pattern`, which no detector imports.
 """
 
 import numpy as np

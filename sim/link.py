@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sim.alphabet import MAX_PEAK_OVER_THRESHOLD, Alphabet, make_alphabet, mean_square
-from sim.flaws import Flaws
-from sim.pulse import roll_off_of
-from sim.settings import InputError, real_number, whole_number
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.alphabet import MAX_PEAK_OVER_THRESHOLD, Alphabet, make_alphabet, mean_square
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number, whole_number
+from rxapp.sim.pulse import roll_off_of
 
 MAX_BITS = 16
 MAX_OVERSAMPLING = 64

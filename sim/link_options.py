@@ -4,9 +4,10 @@ import dataclasses
 import math
 from dataclasses import dataclass, field
 
-from sim.flaws import Flaws
-from sim.link import Link
-from sim.settings import InputError, option, real_number
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import option, real_number
+from rxapp.sim.link import Link
 
 MEASURED = "measured"
 

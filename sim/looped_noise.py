@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.link import Link
-from sim.pulse import sampled_spectrum
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import sampled_spectrum
 
 
 def looped_noise(symbols: int, link: Link, seed: int) -> NDArray[np.float64]:

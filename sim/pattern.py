@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.frame import FRAME_SYMBOLS, PAYLOAD_SYMBOLS, PREAMBLE_SYMBOLS, preamble_indices
-from sim.link import Link
+from rxapp.sim.frame import FRAME_SYMBOLS, PAYLOAD_SYMBOLS, PREAMBLE_SYMBOLS, preamble_indices
+from rxapp.sim.link import Link
 
 PATTERN_VERSION = 1
 FRAMES_PER_PERIOD = 32

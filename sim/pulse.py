@@ -1,13 +1,72 @@
 """Pulse shapes. Time is in symbol periods and frequency in cycles a symbol.
 
-The receiver's matched filter stands before the fold, so the converter sees the raised cosine:
+On a `Link` the matched filter stands before the fold, so the converter sees the raised cosine:
 as each symbol's shape, and as the noise's autocorrelation. Sinc is the case of roll-off 0.
 """
+
+import reprlib
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sim.settings import InputError, real_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """A transmitter's pulse: `rrc`, `rc`, `rect` or `taps`. Sinc is `rrc` of roll-off 0."""
+
+    family: str
+    roll_off: float
+    """The excess bandwidth; taken as 1 for `rect` and `taps`."""
+    taps: NDArray[np.float64] | None = None
+    samples_per_symbol: float = 1.0
+    """Of `taps`."""
+
+    def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
+        """The Fourier transform of the pulse, scaled to unit energy and centred on time 0.
+
+        >>> abs(make_pulse("rrc:0.5", 4).spectrum([0.0, 0.5, 0.75])).round(4)
+        array([1.    , 0.7071, 0.    ])
+        """
+        f = np.asarray(frequency, dtype=float)
+        if self.taps is not None:
+            rate = self.samples_per_symbol
+            delay = np.exp(-2j * np.pi * f / rate)
+            centred = np.polyval(self.taps[::-1], delay) * delay ** -((len(self.taps) - 1) / 2)
+            return centred * (np.abs(f) <= rate / 2) / np.sqrt(rate * (self.taps @ self.taps))
+        if self.family == "rect":
+            return np.sinc(f).astype(complex)
+        gain = raised_cosine_spectrum(f, self.roll_off).astype(complex)
+        return np.sqrt(gain) if self.family == "rrc" else gain / np.sqrt(1 - self.roll_off / 4)
+
+
+def make_pulse(pulse: "str | ArrayLike | Pulse", samples_per_symbol: float) -> Pulse:
+    """The pulse that `rrc:β`, `rc:β`, `sinc`, `rect` or taps at this rate stand for."""
+    if isinstance(pulse, Pulse):
+        return pulse
+    if isinstance(pulse, str):
+        family, _, roll_off = {"sinc": "rrc:0", "rect": "rect:1"}.get(pulse, pulse).partition(":")
+        if pulse == "rect" or family in ("rrc", "rc"):
+            with suppress(ValueError):
+                return Pulse(family, real_number("roll-off", float(roll_off), 0, 1))
+    else:
+        with suppress(ValueError):
+            taps = np.asarray(pulse)
+            if (
+                taps.ndim == 1
+                and taps.dtype.kind in "iuf"
+                and np.isfinite(taps).all()
+                and any(taps)
+            ):
+                return Pulse("taps", 1.0, taps.astype(float), samples_per_symbol)
+    raise InputError(
+        "pulse (--pulse) must be rrc:ROLL_OFF or rc:ROLL_OFF with a roll-off from 0 to 1, sinc, "
+        f"rect, or a row of real taps; not {reprlib.repr(pulse)}."
+    )
 
 
 def roll_off_of(pulse: str) -> float:

@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from sim.link import Link
+from rxapp.sim.link import Link
 
 
 def ideal_ser(link: Link) -> float:

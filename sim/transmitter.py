@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sim.link import Link
-from sim.pattern import standard_pattern
-from sim.pulse import sampled_spectrum
+from rxapp.sim.link import Link
+from rxapp.sim.pattern import standard_pattern
+from rxapp.sim.pulse import sampled_spectrum
 
 
 def periodic_waveform(indices: ArrayLike, link: Link) -> NDArray[np.float64]:

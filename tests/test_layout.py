@@ -42,8 +42,8 @@ def test_imports_run_one_way(package, above):
 
 def test_no_detector_can_reach_the_payload_or_the_noise():
     reached = reachable_from("rxapp/detectors")
-    assert "sim.frame" in reached
-    assert not reached & {"sim.pattern", "sim.channel", "sim.transmitter"}
+    assert "rxapp.sim.frame" in reached
+    assert not reached & {"rxapp.sim.pattern", "rxapp.sim.channel", "rxapp.sim.transmitter"}
 
 
 def test_a_users_own_sim_py_can_import_rxapp(tmp_path):

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
-from hw.files.settings import MAX_CHANNELS, FormatSettings
-from sim.settings import InputError
+from rxapp.hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
+from rxapp.hw.files.settings import MAX_CHANNELS, FormatSettings
+from rxapp.sim.core.errors import InputError
 
 NPY_MAGIC = b"\x93NUMPY"
 NUMERIC_KINDS = "biufc"

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import Block
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block
 
 CHUNK_VALUES = 2**20
 """About how many values a reader holds at a time."""

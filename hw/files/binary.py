@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
-from hw.files.datatype import Datatype
-from hw.files.settings import FormatSettings
+from rxapp.hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
+from rxapp.hw.files.datatype import Datatype
+from rxapp.hw.files.settings import FormatSettings
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 

@@ -4,17 +4,17 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from hw.files import wav
-from hw.files.arrays import NPY_MAGIC, open_npy
-from hw.files.base import Capture, reading
-from hw.files.binary import open_bare
-from hw.files.datatype import parse_datatype
-from hw.files.matlab import MAT_MAGIC, open_mat
-from hw.files.settings import TABLE_FLAGS, FormatSettings
-from hw.files.sigmf_reader import open_archive, open_recording
-from hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
-from hw.files.table.reader import open_table
-from sim.settings import InputError
+from rxapp.hw.files import wav
+from rxapp.hw.files.arrays import NPY_MAGIC, open_npy
+from rxapp.hw.files.base import Capture, reading
+from rxapp.hw.files.binary import open_bare
+from rxapp.hw.files.datatype import parse_datatype
+from rxapp.hw.files.matlab import MAT_MAGIC, open_mat
+from rxapp.hw.files.settings import TABLE_FLAGS, FormatSettings
+from rxapp.hw.files.sigmf_reader import open_archive, open_recording
+from rxapp.hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
+from rxapp.hw.files.table.reader import open_table
+from rxapp.sim.core.errors import InputError
 
 __all__ = ["Capture", "open_capture"]
 

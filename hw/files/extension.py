@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hw.backend import Status, StreamInfo
-from hw.files.base import Capture
-from sim.pattern import PATTERN_VERSION
-from sim.settings import InputError, real_number, whole_number
+from rxapp.hw.files.base import Capture
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number, whole_number
+from rxapp.sim.core.stream import Status, StreamInfo
+from rxapp.sim.pattern import PATTERN_VERSION
 
 VERSION = "1.0.0"
 DECLARATION = {"name": "rxapp", "version": VERSION, "optional": True}

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files.arrays import NUMERIC_KINDS, as_columns, column_names
-from hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
-from hw.files.settings import MAX_CHANNELS, FormatSettings
-from hw.files.table.labels import Label, find_facts
-from hw.files.timing import Axis, rate_of
-from sim.settings import InputError, suggestion
+from rxapp.hw.files.arrays import NUMERIC_KINDS, as_columns, column_names
+from rxapp.hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
+from rxapp.hw.files.settings import MAX_CHANNELS, FormatSettings
+from rxapp.hw.files.table.labels import Label, find_facts
+from rxapp.hw.files.timing import Axis, rate_of
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import suggestion
 
 MAT_MAGIC = b"MATLAB"
 _HDF5_MAGIC = b"\x89HDF"

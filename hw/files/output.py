@@ -4,8 +4,7 @@ import contextlib
 import io
 from pathlib import Path
 
-from hw.backend import DeviceError
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:

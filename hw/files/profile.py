@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hw.files.base import reading
-from hw.files.output import append, create
-from hw.files.text import decode_text
-from sim.flaws import Flaws
-from sim.link_options import LinkOptions
-from sim.settings import InputError, real_number, suggestion, whole_number
+from rxapp.hw.files.base import reading
+from rxapp.hw.files.output import append, create
+from rxapp.hw.files.text import decode_text
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number, suggestion, whole_number
+from rxapp.sim.link_options import LinkOptions
 
 PROFILE_VERSION = 1
 

@@ -3,10 +3,10 @@
 import math
 from pathlib import Path
 
-from hw.backend import Block, StreamInfo
-from hw.files import extension
-from hw.files.sigmf_writer import SigmfWriter
-from sim.converter import code_dtype
+from rxapp.hw.files import extension
+from rxapp.hw.files.sigmf_writer import SigmfWriter
+from rxapp.sim.adc.converter import code_dtype
+from rxapp.sim.core.stream import Block, StreamInfo
 
 
 class Recorder:

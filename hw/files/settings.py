@@ -4,7 +4,8 @@ import codecs
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from sim.settings import InputError, changed_flags, one_of, option, whole_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags, one_of, option, whole_number
 
 MAX_CHANNELS = 256
 DECIMAL_MARKS = {"point": ".", "comma": ","}

@@ -6,12 +6,13 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from hw.files import extension
-from hw.files.base import Segment
-from hw.files.datatype import Datatype, parse_datatype
-from hw.files.settings import MAX_CHANNELS
-from hw.files.text import decode_text
-from sim.settings import InputError, real_number, whole_number
+from rxapp.hw.files import extension
+from rxapp.hw.files.base import Segment
+from rxapp.hw.files.datatype import Datatype, parse_datatype
+from rxapp.hw.files.settings import MAX_CHANNELS
+from rxapp.hw.files.text import decode_text
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number, whole_number
 
 MAX_META_BYTES = 2**27
 _MAX_COUNT = 2**62

@@ -11,13 +11,13 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, cast
 
-from hw.files import extension
-from hw.files.base import Capture, Channels
-from hw.files.binary import Opener, opener_of, read_frames
-from hw.files.settings import FormatSettings
-from hw.files.sigmf_meta import MAX_META_BYTES, Metadata, parse_metadata
-from hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
-from sim.settings import InputError
+from rxapp.hw.files import extension
+from rxapp.hw.files.base import Capture, Channels
+from rxapp.hw.files.binary import Opener, opener_of, read_frames
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.hw.files.sigmf_meta import MAX_META_BYTES, Metadata, parse_metadata
+from rxapp.hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
+from rxapp.sim.core.errors import InputError
 
 MAX_HASHED_BYTES = 2**25
 _ARCHIVE_ERRORS = (

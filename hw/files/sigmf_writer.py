@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files import extension
-from hw.files.datatype import parse_datatype
-from hw.files.output import append, create, refuse_existing, write_fault
+from rxapp.hw.files import extension
+from rxapp.hw.files.datatype import parse_datatype
+from rxapp.hw.files.output import append, create, refuse_existing, write_fault
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 _SIGMF_VERSION = "1.2.6"

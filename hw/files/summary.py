@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files import extension
-from hw.files.base import CHUNK_VALUES, Capture
+from rxapp.hw.files import extension
+from rxapp.hw.files.base import CHUNK_VALUES, Capture
 
 
 def summarise(capture: Capture) -> dict[str, Any]:

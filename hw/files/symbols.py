@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files.capture import Capture, open_capture
-from hw.files.output import append, create, write_fault
-from hw.files.settings import FormatSettings
-from sim.alphabet import nearest_index
-from sim.link import Link
-from sim.pattern import Pattern
-from sim.settings import InputError
+from rxapp.hw.files.capture import Capture, open_capture
+from rxapp.hw.files.output import append, create, write_fault
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import Link
+from rxapp.sim.pattern import Pattern
 
 MAX_REFERENCE_SYMBOLS = 2**24
 FORMAT_VERSION = 1

@@ -7,11 +7,11 @@ from typing import IO
 
 import numpy as np
 
-from hw.files.base import Capture
-from hw.files.binary import binary_capture
-from hw.files.datatype import Datatype
-from hw.files.settings import MAX_CHANNELS, FormatSettings
-from sim.settings import InputError
+from rxapp.hw.files.base import Capture
+from rxapp.hw.files.binary import binary_capture
+from rxapp.hw.files.datatype import Datatype
+from rxapp.hw.files.settings import MAX_CHANNELS, FormatSettings
+from rxapp.sim.core.errors import InputError
 
 MAGICS = (b"RIFF", b"RF64", b"BW64")
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files.output import append, create
-from hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, SigmfWriter, recording_paths
-from sim.settings import InputError
+from rxapp.hw.files.output import append, create
+from rxapp.hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, SigmfWriter, recording_paths
+from rxapp.sim.core.errors import InputError
 
 Samples = NDArray[np.float64]
 

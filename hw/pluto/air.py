@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sim.frame import FRAME_SYMBOLS, preamble_indices
-from sim.link import Link
-from sim.pulse import raised_cosine_spectrum
+from rxapp.sim.frame import FRAME_SYMBOLS, preamble_indices
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import raised_cosine_spectrum
 
 AIR_VERSION = 1
 FULL_SCALE = 2048

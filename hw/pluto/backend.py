@@ -5,17 +5,19 @@ import dataclasses
 import math
 import time
 
-from hw import libiio
-from hw.backend import Block, DeviceError, RecordSettings, SourceSettings, StreamInfo
-from hw.files.sigmf_writer import SigmfWriter
-from hw.pluto.air import AirFormat
-from hw.pluto.chain import TRIAL_PIECES, Chain, ChainSettings
-from hw.pluto.raw import raw_writer
-from hw.pluto.reader import RadioReader
-from hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ, PlutoSettings
-from hw.pluto.transmit import cyclic_buffer
-from hw.pluto.virtual import reachable
-from sim.link_options import LinkOptions
+from rxapp.hw import libiio
+from rxapp.hw.backend import RecordSettings, SourceSettings
+from rxapp.hw.files.sigmf_writer import SigmfWriter
+from rxapp.hw.pluto.air import AirFormat
+from rxapp.hw.pluto.chain import TRIAL_PIECES, Chain, ChainSettings
+from rxapp.hw.pluto.raw import raw_writer
+from rxapp.hw.pluto.reader import RadioReader
+from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ, PlutoSettings
+from rxapp.hw.pluto.transmit import cyclic_buffer
+from rxapp.hw.virtual.pluto import reachable
+from rxapp.sim.core.errors import DeviceError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link_options import LinkOptions
 
 _IDLE_SECONDS = 0.04
 _TRIAL_FRAMES = 300

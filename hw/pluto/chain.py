@@ -8,13 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import MAX_BLOCK_SAMPLES, Block, StreamInfo
-from hw.pluto.air import AirFormat
-from hw.pluto.frontend.stream import LOCKED, NO_LOCK, NO_SIGNAL, SEARCHING, Baseband, FrontEnd
-from hw.pluto.level import Level
-from sim.channel import Noise
-from sim.converter import Converter, code_dtype
-from sim.link import Link
+from rxapp.hw.pluto.air import AirFormat
+from rxapp.hw.pluto.frontend.stream import LOCKED, NO_LOCK, NO_SIGNAL, SEARCHING, Baseband, FrontEnd
+from rxapp.hw.pluto.level import Level
+from rxapp.sim.adc.converter import Converter, code_dtype
+from rxapp.sim.channel import Noise
+from rxapp.sim.core.stream import MAX_BLOCK_SAMPLES, Block, StreamInfo
+from rxapp.sim.link import Link
 
 TRIAL_PIECES = 6
 """Of the front end's output, for a first measure of the noise within about 1 %."""

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hw import libiio
-from hw.backend import DeviceError
+from rxapp.hw import libiio
+from rxapp.sim.core.errors import DeviceError
 
 PHY, RX_CORE, TX_CORE = "ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
 

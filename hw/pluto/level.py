@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.pluto.air import FULL_SCALE
+from rxapp.hw.pluto.air import FULL_SCALE
 
 _TARGET_DBFS = -13.0
 _LOWEST_DBFS, _HIGHEST_DBFS = -20.0, -10.0

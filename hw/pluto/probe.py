@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from importlib import metadata
 from typing import Any
 
-from hw import libiio
-from hw.backend import DeviceError
-from hw.pluto.connection import RX, RX_LO, TX, TX_LO, Connection
-from hw.pluto.radio import Radio
-from hw.pluto.settings import PlutoSettings
-from hw.pluto.virtual import reachable
+from rxapp.hw import libiio
+from rxapp.hw.pluto.connection import RX, RX_LO, TX, TX_LO, Connection
+from rxapp.hw.pluto.radio import Radio
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.virtual.pluto import reachable
+from rxapp.sim.core.errors import DeviceError
 
 Findings = dict[str, Any]
 

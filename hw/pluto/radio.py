@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import DeviceError
-from hw.pluto.connection import PHY, RX, RX_CORE, RX_LO, TX, TX_CORE, TX_LO, Connection, Place
-from hw.pluto.settings import MUTED_TX_GAIN_DB, PlutoSettings
-from sim.settings import real_number
+from rxapp.hw.pluto.connection import PHY, RX, RX_CORE, RX_LO, TX, TX_CORE, TX_LO, Connection, Place
+from rxapp.hw.pluto.settings import MUTED_TX_GAIN_DB, PlutoSettings
+from rxapp.sim.core.errors import DeviceError
+from rxapp.sim.core.options import real_number
 
 # The lowest needs the FIR that pyadi loads; until that is on, the device reports a higher one.
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 521e3, 61.44e6

@@ -5,18 +5,20 @@ from collections.abc import Generator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hw.backend import Block, SourceSettings, StreamInfo
-from hw.files import extension
-from hw.files.base import Capture
-from hw.files.capture import open_capture
-from hw.files.sigmf_writer import SigmfWriter
-from hw.pluto.air import AIR_VERSION
-from hw.pluto.chain import TRIAL_PIECES, Chain, ChainSettings
-from hw.pluto.settings import raw_path
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.pattern import PATTERN_VERSION
-from sim.settings import InputError, real_number, whole_number
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.files import extension
+from rxapp.hw.files.base import Capture
+from rxapp.hw.files.capture import open_capture
+from rxapp.hw.files.sigmf_writer import SigmfWriter
+from rxapp.hw.pluto.air import AIR_VERSION
+from rxapp.hw.pluto.chain import TRIAL_PIECES, Chain, ChainSettings
+from rxapp.hw.pluto.settings import raw_path
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number, whole_number
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import PATTERN_VERSION
 
 _READ_SAMPLES = 2**16
 

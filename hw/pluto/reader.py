@@ -9,11 +9,12 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from hw import libiio
-from hw.backend import Block, DeviceError, Status
-from hw.pluto.level import Level
-from hw.pluto.radio import Radio
-from hw.pluto.settings import PlutoSettings
+from rxapp.hw import libiio
+from rxapp.hw.pluto.level import Level
+from rxapp.hw.pluto.radio import Radio
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.sim.core.errors import DeviceError
+from rxapp.sim.core.stream import Block, Status
 
 _QUEUE_SECONDS = 0.25
 _POLL_SECONDS = 0.05

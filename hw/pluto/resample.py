@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.jit import cached_jit
+from rxapp.sim.core.jit import cached_jit
 
 REACH = 4
 """How many samples on each side of a position are read."""

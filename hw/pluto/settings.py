@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from hw.files.sigmf_writer import META_SUFFIX, recording_paths
-from sim.settings import InputError, option, real_number, whole_number
+from rxapp.hw.files.sigmf_writer import META_SUFFIX, recording_paths
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import option, real_number, whole_number
 
 DEFAULT_SAMPLE_RATE_HZ = 2e6
 CABLE_SAFE_TX_GAIN_DB = -10.0

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, FULL_SCALE, PILOT_POWER, AirFormat
-from sim.link import Link
-from sim.pattern import standard_pattern
+from rxapp.hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, FULL_SCALE, PILOT_POWER, AirFormat
+from rxapp.sim.link import Link
+from rxapp.sim.pattern import standard_pattern
 
 _PEAK_OVER_FULL_SCALE = 0.8  # the rest is room for the radio's filters to ripple
 _PEAK_SEARCH_OVERSAMPLING = 4

@@ -3,12 +3,11 @@
 import io
 import sys
 from collections.abc import Callable, Sequence
-from importlib import metadata
 from typing import Annotated
 
 import typer
 
-from hw.backend import DeviceError
+from rxapp import __version__
 from rxapp.cli.calibrate import calibrate
 from rxapp.cli.design import design
 from rxapp.cli.figures import figures
@@ -20,7 +19,7 @@ from rxapp.cli.sweep import sweep
 from rxapp.cli.virtual_pluto import virtual_pluto
 from rxapp.cli.waveform import waveform
 from rxapp.monitor.views import tell
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Receive": [run],
@@ -38,7 +37,7 @@ for panel, commands in _COMMANDS.items():
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"rxapp {metadata.version('rxapp')}")
+        print(f"rxapp {__version__}")
         raise typer.Exit
 
 

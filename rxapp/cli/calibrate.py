@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hw.files.settings import FormatSettings
 from rxapp.cli.options import with_settings
-from sim.settings import InputError, option
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import option
 
 if TYPE_CHECKING:
     from rxapp.study.calibration.fit import Calibration
@@ -53,8 +54,8 @@ def calibrate(
 
     Any signal that folds will do. Without --reference it must be oversampled 2.5 times or more.
     """
-    from hw.files.capture import open_capture
-    from hw.files.profile import write_profile
+    from rxapp.hw.files.capture import open_capture
+    from rxapp.hw.files.profile import write_profile
     from rxapp.study.calibration.captures import calibrate_capture, write_unfolded
 
     _check_outputs(file, settings)
@@ -72,7 +73,7 @@ def calibrate(
 
 
 def _check_outputs(capture: Path, settings: CalibrateSettings) -> None:
-    from hw.files.output import refuse_existing
+    from rxapp.hw.files.output import refuse_existing
 
     taken = [capture.resolve()]
     for name in ("output", "report", "unfolded"):

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hw.files.text import decode_text
-from sim.settings import InputError, suggestion
+from rxapp.hw.files.text import decode_text
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import suggestion
 
 CONFIG_VERSION = 1
 _MAX_BYTES = 2**20

@@ -11,12 +11,13 @@ import typer
 
 from rxapp.cli.options import with_settings
 from rxapp.monitor.wording import ratio
-from sim.alphabet import MAX_PEAK_OVER_THRESHOLD, MAX_SIZE
-from sim.alphabet_design import design_levels, folded_gap
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.settings import InputError, changed_flags, option, real_number, whole_number
-from sim.theory import ideal_ser
+from rxapp.sim.alphabet import MAX_PEAK_OVER_THRESHOLD, MAX_SIZE
+from rxapp.sim.alphabet_design import design_levels, folded_gap
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags, option, real_number, whole_number
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.theory import ideal_ser
 
 _BITS = (1, 2, 3, 4, 5, 6, 8)
 _OVERSAMPLING = (1, 2, 3, 4, 6, 8, 12, 16)

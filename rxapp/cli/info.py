@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hw.files.settings import FormatSettings
 from rxapp.cli.options import with_settings
+from rxapp.hw.files.settings import FormatSettings
 
 
 @with_settings
@@ -20,8 +20,8 @@ def info(
 
     It reads SigMF, oscilloscope CSV, WAV, .npy, .mat and bare samples, as replay does.
     """
-    from hw.files.capture import open_capture
-    from hw.files.summary import summarise
+    from rxapp.hw.files.capture import open_capture
+    from rxapp.hw.files.summary import summarise
 
     summary = summarise(open_capture(file, files))
     typer.echo(json.dumps(summary, allow_nan=False) if as_json else _as_text(summary))

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from rxapp.cli.config import read_config
-from sim.settings import flag_of
+from rxapp.sim.core.options import flag_of
 
 _METAVARS = {int: "<int>", bool: " "}  # a switch takes no value
 _CONFIG_HELP = "A TOML file of these settings, keyed by flag name. Flags override it."

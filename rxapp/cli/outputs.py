@@ -4,12 +4,12 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from hw.backend import RecordSettings
-from hw.files.output import refuse_existing
-from hw.files.sigmf_writer import recording_paths
-from hw.pluto.settings import raw_path
+from rxapp.hw.backend import RecordSettings
+from rxapp.hw.files.output import refuse_existing
+from rxapp.hw.files.sigmf_writer import recording_paths
+from rxapp.hw.pluto.settings import raw_path
 from rxapp.pipeline.settings import AcquisitionJob, Job, MonitorJob
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 
 def check_outputs(jobs: Sequence[Job], report: Path | None = None) -> None:

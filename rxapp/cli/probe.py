@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ
-from sim.settings import real_number
+from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ
+from rxapp.sim.core.options import real_number
 
 _URI_HELP = "The radio: usb:, ip:HOST or virtual. Default: RXAPP_URI, or else usb:."
 _RANGE_NAMES = {
@@ -32,8 +32,8 @@ def probe(
 
     It sets the radio's sample rate, and transmits nothing.
     """
-    from hw.libiio import resolve_uri
-    from hw.pluto.probe import probe_radio
+    from rxapp.hw.libiio import resolve_uri
+    from rxapp.hw.pluto.probe import probe_radio
 
     rate_hz = real_number("--sample-rate", sample_rate, 1, 1e12)
     seconds = real_number("--duration", duration, 0.01, 3600)

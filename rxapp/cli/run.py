@@ -1,9 +1,9 @@
 """`rxapp run`."""
 
-from hw.registry import BackendSettings
 from rxapp.cli.options import with_settings
 from rxapp.cli.watch import ViewSettings, watch
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline.settings import Limits, ScoreSettings, whole_run
 
 

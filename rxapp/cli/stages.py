@@ -7,17 +7,17 @@ from typing import Annotated
 
 import typer
 
-from hw.registry import BackendSettings
 from rxapp.cli.options import with_settings
 from rxapp.cli.outputs import check_outputs
 from rxapp.cli.watch import ViewSettings, stopping_on_signals, watch
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.monitor.views import show, tell
 from rxapp.pipeline.address import SAMPLES_ADDRESS, SYMBOLS_ADDRESS, full_address, is_loopback
 from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.settings import AcquisitionJob, Limits, MonitorJob, ScoreSettings
 from rxapp.pipeline.supervisor import Supervisor
-from sim.settings import option
+from rxapp.sim.core.options import option
 
 _BIND_HELP = "Where to listen for {}: PORT or HOST:PORT. Port 0 takes a free one."
 _JSON_HELP = "Print the address, and at the end the totals, as JSON lines."

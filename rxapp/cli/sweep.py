@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hw.pluto.settings import PlutoSettings
 from rxapp.cli.options import with_settings
+from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.monitor.views import tell
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags, flag_of, option
 from rxapp.study.sweep.grid import describe, make_grid, parse_axis
 from rxapp.study.sweep.settings import AXES, DETECTORS, Output, Sampling, Source, Workers
-from sim.flaws import Flaws
-from sim.settings import InputError, changed_flags, flag_of, option
 
 if TYPE_CHECKING:
     from rxapp.study.sweep.run import Meter

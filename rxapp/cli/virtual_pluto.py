@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from hw.pluto.virtual.settings import ChannelSettings, FaultSettings
 from rxapp.cli.options import with_settings
+from rxapp.hw.virtual.pluto.settings import ChannelSettings, FaultSettings
 
 IIOD_PORT = 30431
 
@@ -25,7 +25,7 @@ def virtual_pluto(
 
     Any libiio 0.x client can use it: rxapp, pyadi-iio or iio_info.
     """
-    from hw.pluto.virtual.device import VirtualPluto
+    from rxapp.hw.virtual.pluto.device import VirtualPluto
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), VirtualPluto(channel, faults, port) as pluto:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 import typer
 
 from rxapp.cli.outputs import check_outputs
+from rxapp.metrics.statistics import Figures
 from rxapp.monitor import wording
-from rxapp.monitor.figures import Figures
 from rxapp.monitor.views import make_view, tell
 from rxapp.pipeline.outcome import outcome_of
 from rxapp.pipeline.settings import Job, MonitorJob
 from rxapp.pipeline.supervisor import Supervisor
-from sim.settings import InputError, option, real_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import option, real_number
 
 if TYPE_CHECKING:
     from rxapp.monitor.window import Window

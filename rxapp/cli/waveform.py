@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from rxapp.cli.options import with_settings
-from sim.link_options import LinkOptions
-from sim.settings import InputError, changed_flags, option, real_number, whole_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags, option, real_number, whole_number
+from rxapp.sim.link_options import LinkOptions
 
 _DEFAULT_SYMBOL_RATE_HZ = 100_000.0
 
@@ -59,9 +60,9 @@ def waveform(
 
     It starts at a symbol's peak and is in the alphabet's units; a WAV file is at full scale.
     """
-    from hw.files.waveform import write_waveform
-    from sim.looped_noise import looped_noise
-    from sim.transmitter import standard_waveform
+    from rxapp.hw.files.waveform import write_waveform
+    from rxapp.sim.looped_noise import looped_noise
+    from rxapp.sim.transmitter import standard_waveform
 
     link = link_options.resolve()
     rate_hz, notes = settings.rate_hz(link.oversampling), _unused(settings, link_options)

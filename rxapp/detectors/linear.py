@@ -9,12 +9,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rxapp.detectors.kernel import TAP_GROUP, Floats, dot, kernel
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
-from sim.alphabet import nearest_index
-from sim.link import Link
-from sim.pulse import raised_cosine, signal_covariance
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.core.jit import TAP_GROUP, Floats, dot, kernel
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import raised_cosine, signal_covariance
 
 _MAX_SPAN_SYMBOLS = 32
 _MAX_TAPS = 768

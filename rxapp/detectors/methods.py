@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rxapp.detectors.block.detect import detect_block
-from rxapp.detectors.block.plan import plan_for
+from rxapp.block.detect import detect_block
+from rxapp.block.plan import plan_for
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
-from sim.converter import Codes
-from sim.link import Link
+from rxapp.sim.adc.converter import Codes
+from rxapp.sim.link import Link
 
 Method = Callable[[Codes, Link, Placement, DetectorSettings], Detection]
 """Detects the symbols in one rail's codes."""
@@ -20,14 +20,14 @@ def method_named(name: str) -> Method:
     if name == "block":
         return detect_block
     if name == "paper":
-        from rxapp.detectors.paper.algorithm import detect_paper
+        from rxapp.reference.paper.algorithm import detect_paper
 
         return detect_paper
     if name == "exhaustive":
-        from rxapp.detectors.paper.exhaustive import detect_exhaustive
+        from rxapp.reference.paper.exhaustive import detect_exhaustive
 
         return detect_exhaustive
-    from rxapp.detectors.baselines.detect import detect_by_unfolding
+    from rxapp.reference.baselines.detect import detect_by_unfolding
 
     return detect_by_unfolding
 

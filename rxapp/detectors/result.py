@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import Block, Status
+from rxapp.sim.core.stream import Block, Status
 
 
 @dataclass(frozen=True, eq=False)

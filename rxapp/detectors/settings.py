@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sim.settings import one_of, option, real_number, whole_number
+from rxapp.sim.core.options import one_of, option, real_number, whole_number
 
 BASELINES = ("prediction", "cbhf", "b2r2", "iter-sis", "differences")
 METHODS = ("block", "paper", "exhaustive", *BASELINES)

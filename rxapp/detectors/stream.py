@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hw.backend import Block, StreamInfo
-from rxapp.detectors.block.search import search
+from rxapp.block.search import search
 from rxapp.detectors.methods import blocking_for, detect_part
 from rxapp.detectors.result import Decided, Receiver
 from rxapp.detectors.settings import DetectorSettings
-from sim.converter import Codes, code_dtype
+from rxapp.sim.adc.converter import Codes, code_dtype
+from rxapp.sim.core.stream import Block, StreamInfo
 
 _BLOCK_SAMPLES = 2**16
 _BLOCK_SECONDS = 0.04

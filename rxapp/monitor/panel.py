@@ -10,8 +10,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from rxapp.metrics.statistics import Figures
 from rxapp.monitor import wording
-from rxapp.monitor.figures import Figures
 
 MAX_WIDTH = 96
 _FRAME_WIDTH = 4

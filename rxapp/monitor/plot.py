@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from rxapp.metrics.interval import ser_interval
+from rxapp.metrics.statistics import Figures
 from rxapp.monitor import wording
-from rxapp.monitor.figures import Figures
-from rxapp.monitor.interval import ser_interval
-from sim.alphabet import midpoints
-from sim.link import Link
+from rxapp.sim.alphabet import midpoints
+from rxapp.sim.link import Link
 
 SIZE_INCHES = (11.0, 7.0)
 _OURS, _BOUND, _CONVENTIONAL, _FAINT = "#1f6fb2", "#2a9d5c", "#b5458f", "#9aa3ad"

@@ -7,9 +7,9 @@ import time
 from abc import ABC, abstractmethod
 from typing import Protocol
 
-from hw.backend import DeviceError
+from rxapp.metrics.statistics import Figures, warning_key
 from rxapp.monitor import wording
-from rxapp.monitor.figures import Figures, warning_key
+from rxapp.sim.core.errors import DeviceError
 
 _LINE_SECONDS = 1.0
 

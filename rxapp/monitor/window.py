@@ -7,9 +7,9 @@ import matplotlib
 from matplotlib.backends import BackendFilter, backend_registry
 from matplotlib.figure import Figure
 
-from rxapp.monitor.figures import Figures
+from rxapp.metrics.statistics import Figures
 from rxapp.monitor.plot import SIZE_INCHES, draw
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 _REDRAW_SECONDS = 0.5
 _MOST_TIME_DRAWING = 0.25

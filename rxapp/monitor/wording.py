@@ -2,7 +2,7 @@
 
 import math
 
-from rxapp.monitor.figures import Figures
+from rxapp.metrics.statistics import Figures
 
 _UNITS = {
     "hz": "Hz",

@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hw.backend import Backend, Block, DeviceError, StreamInfo
-from hw.files.recorder import Recorder
-from hw.registry import make_backend
+from rxapp.hw.backend import Backend
+from rxapp.hw.files.recorder import Recorder
+from rxapp.hw.registry import make_backend
 from rxapp.pipeline.clock import CaptureClock
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.endpoint import POLL_SECONDS
@@ -16,8 +16,9 @@ from rxapp.pipeline.messages import End, samples_message
 from rxapp.pipeline.sender import Sender
 from rxapp.pipeline.settings import DEFAULT_SECONDS, AcquisitionJob
 from rxapp.pipeline.throttle import Throttle
-from sim.frame import symbols_holding
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.frame import symbols_holding
 
 
 def acquire(job: AcquisitionJob, control: Control) -> None:

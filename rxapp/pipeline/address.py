@@ -3,7 +3,7 @@
 import ipaddress
 import re
 
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 FREE_PORT = "tcp://127.0.0.1:0"
 SAMPLES_ADDRESS = "tcp://127.0.0.1:5570"

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from hw.backend import DeviceError
 from rxapp.pipeline.faults import Fault, fault_from_json
 from rxapp.pipeline.settings import Job, abort_seconds
+from rxapp.sim.core.errors import DeviceError
 
 _ENVIRONMENT = {
     # The stages are the parallelism; thread pools would only fight them for the cores.
@@ -39,7 +39,7 @@ class Child:
         self._changed = changed
         with _signals_held():
             self._process = subprocess.Popen(
-                # -P keeps the user's own sim.py or hw.py off the path.
+                # -P keeps the user's own modules, such as a signal.py, off the path.
                 [sys.executable, "-P", "-m", "rxapp.pipeline.stage", name],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

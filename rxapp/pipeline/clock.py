@@ -3,7 +3,7 @@
 import math
 import time
 
-from hw.backend import Block, StreamInfo
+from rxapp.sim.core.stream import Block, StreamInfo
 
 _MAX_DRIFT = 1e-3
 

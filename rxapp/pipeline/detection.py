@@ -3,7 +3,6 @@
 import time
 from collections import deque
 
-from hw.backend import Block, DeviceError, Status, StreamInfo
 from rxapp.detectors.result import Decided, Detection, Receiver
 from rxapp.detectors.stream import compiling_notice, make_receiver
 from rxapp.pipeline.control import Control
@@ -22,8 +21,9 @@ from rxapp.pipeline.messages import (
 from rxapp.pipeline.sender import MAX_OBSERVERS, Sender
 from rxapp.pipeline.subscriber import Subscriber
 from rxapp.pipeline.wire import MalformedError, Message
-from sim.calibrated import calibrated
-from sim.settings import InputError
+from rxapp.sim.adc.calibrated import calibrated
+from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.stream import Block, Status, StreamInfo
 
 _NEWS_SECONDS = 0.1
 _MAX_DATED_BLOCKS = 4096

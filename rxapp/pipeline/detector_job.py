@@ -8,7 +8,8 @@ from pathlib import Path
 
 from rxapp.detectors.settings import METHODS, DetectorSettings
 from rxapp.pipeline.address import FREE_PORT
-from sim.settings import InputError, changed_flags
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags
 
 # Flags that only some detectors take.
 _DETECTOR_FLAGS = {

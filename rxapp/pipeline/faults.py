@@ -1,7 +1,6 @@
 """Errors as they travel between processes."""
 
-from hw.backend import DeviceError
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
 
 Fault = InputError | DeviceError
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import zmq
 
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 _VERSION = 1
 _MAX_BYTES = 4096

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import MAX_BLOCK_SAMPLES, Block, Status, StreamInfo
 from rxapp.detectors.result import Decided, Detection
 from rxapp.pipeline.faults import Fault, fault_from_json, fault_to_json
 from rxapp.pipeline.wire import MAX_INDEX, Kind, MalformedError, Message
-from sim.converter import checked_codes, code_dtype
-from sim.link import Link
-from sim.settings import real_number, whole_number
+from rxapp.sim.adc.converter import checked_codes, code_dtype
+from rxapp.sim.core.options import real_number, whole_number
+from rxapp.sim.core.stream import MAX_BLOCK_SAMPLES, Block, Status, StreamInfo
+from rxapp.sim.link import Link
 
 MAX_SYMBOLS = 2**20
 PREVIEW_SAMPLES = 160

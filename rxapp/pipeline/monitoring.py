@@ -4,13 +4,13 @@ import time
 from contextlib import ExitStack, closing
 from functools import partial
 
-from hw.backend import DeviceError
-from hw.files.symbols import SymbolWriter, read_reference
-from rxapp.monitor.scoreboard import Scoreboard
+from rxapp.hw.files.symbols import SymbolWriter, read_reference
+from rxapp.metrics.scoreboard import Scoreboard
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.messages import End, read_symbols
 from rxapp.pipeline.settings import MonitorJob
 from rxapp.pipeline.subscriber import Subscriber
+from rxapp.sim.core.errors import DeviceError
 
 _REPORT_SECONDS = 0.2
 

@@ -3,11 +3,10 @@
 import dataclasses
 from dataclasses import dataclass
 
-from hw.backend import DeviceError
-from rxapp.monitor.figures import Figures
+from rxapp.metrics.statistics import Figures
 from rxapp.pipeline.faults import Fault
 from rxapp.pipeline.supervisor import Supervisor
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
 
 
 @dataclass(frozen=True)

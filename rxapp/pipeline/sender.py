@@ -12,7 +12,7 @@ import zmq
 from rxapp.pipeline.endpoint import MAX_IN_FLIGHT, POLL_SECONDS, Endpoint, only_message
 from rxapp.pipeline.messages import End, end_message
 from rxapp.pipeline.wire import Kind, MalformedError, Message, VersionError, encode
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 MAX_OBSERVERS = 16
 _PING_SECONDS = 0.25

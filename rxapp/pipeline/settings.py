@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hw.registry import BackendSettings
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline.address import FREE_PORT
 from rxapp.pipeline.detector_job import DetectorJob
-from sim.settings import InputError, option, real_number, whole_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import option, real_number, whole_number
 
 DEFAULT_SECONDS = 10.0
 

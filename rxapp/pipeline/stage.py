@@ -19,10 +19,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from hw.backend import DeviceError
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.faults import Fault, fault_to_json
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
 
 
 def main(name: str) -> NoReturn:

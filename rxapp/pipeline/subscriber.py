@@ -9,12 +9,12 @@ from typing import TypeVar
 
 import zmq
 
-from hw.backend import StreamInfo
 from rxapp.pipeline.endpoint import POLL_SECONDS, Endpoint, only_message
 from rxapp.pipeline.faults import PeerLostError
 from rxapp.pipeline.messages import End, read_end, read_start
 from rxapp.pipeline.wire import Kind, MalformedError, Message, VersionError, encode
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import StreamInfo
 
 T = TypeVar("T")
 

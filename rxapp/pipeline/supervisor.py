@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
-from hw.backend import DeviceError
 from rxapp.pipeline.child import Child
 from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.settings import STAGE_NAMES, AcquisitionJob, Job, abort_seconds, has_transmitter
+from rxapp.sim.core.errors import DeviceError
 
 _TICK_SECONDS = 0.05
 _SAME_REQUEST_SECONDS = 0.3  # `timeout` signals its child, and then the whole group

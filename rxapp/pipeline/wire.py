@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NoReturn
 
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 VERSION = 1
 MAX_META_BYTES = 2**18

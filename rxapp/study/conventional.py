@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sim.alphabet import nearest_index
-from sim.channel import Noise
-from sim.link import Link
-from sim.pulse import sampled_spectrum
-from sim.transmitter import periodic_waveform
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.channel import Noise
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import sampled_spectrum
+from rxapp.sim.transmitter import periodic_waveform
 
 _SAMPLES = 2**19
 _TUNING_SYMBOLS = 4096

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.alphabet_design import folded_gap
-from sim.calibrated import calibrated
-from sim.link import MAX_BITS, MAX_OVERSAMPLING, Link
-from sim.pulse import raised_cosine_spectrum
+from rxapp.sim.adc.calibrated import calibrated
+from rxapp.sim.alphabet_design import folded_gap
+from rxapp.sim.link import MAX_BITS, MAX_OVERSAMPLING, Link
+from rxapp.sim.pulse import raised_cosine_spectrum
 
 WORKS, MARGINAL, FAILS = "works", "marginal", "fails"
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
-from hw.backend import StreamInfo
-from sim.link import Link
-from sim.pattern import standard_pattern
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.link import Link
+from rxapp.sim.pattern import standard_pattern
 
 SYMBOL_RATE_HZ = 1e5
 GRID = 16  # points a symbol of the generator's spline

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from hw.backend import SourceSettings
-from hw.emulated import EmulatedBackend
-from hw.files.capture import open_capture
-from hw.files.recorder import Recorder
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.emulated import EmulatedBackend
+from rxapp.hw.files.capture import open_capture
+from rxapp.hw.files.recorder import Recorder
+from rxapp.sim.link_options import LinkOptions
 from scripts.benchmarks.row import Row
-from sim.link_options import LinkOptions
 
 _BLOCK_SAMPLES = 100_000
 _CSV_BLOCK_ROWS = 50_000

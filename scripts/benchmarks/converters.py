@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hw.backend import SourceSettings
-from hw.files.settings import FileSettings
-from hw.replay import ReplayBackend
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.detectors.stream import make_receiver
-from rxapp.monitor.counter import SerCounter
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.replay import ReplayBackend
+from rxapp.metrics.counter import SerCounter
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import standard_pattern
+from rxapp.sim.theory import ideal_ser
 from scripts.benchmarks.bench_model import SYMBOL_RATE_HZ, Bench, random_bench
 from scripts.benchmarks.row import Row
-from sim.link_options import LinkOptions
-from sim.pattern import standard_pattern
-from sim.theory import ideal_ser
 
 _MOST_OVER_BOUND = 2
 _SYMBOLS = 100_000  # about 40 errors at the bound, so that chance does not double them

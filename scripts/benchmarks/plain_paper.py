@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 from scipy.linalg import toeplitz
 
 from rxapp import convert
-from rxapp.detectors.paper.window import noise_autocovariance
 from rxapp.detectors.settings import DetectorSettings
-from sim.burst import BurstShaper, burst_window
-from sim.channel import Noise
-from sim.converter import Codes, code_values, fold
-from sim.link import Link
-from sim.pulse import raised_cosine
+from rxapp.reference.paper.window import noise_autocovariance
+from rxapp.sim.adc.converter import Codes, code_values, fold
+from rxapp.sim.burst import BurstShaper, burst_window
+from rxapp.sim.channel import Noise
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import raised_cosine
 
 
 def noisy_burst(

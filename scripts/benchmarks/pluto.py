@@ -8,13 +8,13 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from hw.backend import RecordSettings, SourceSettings
-from hw.pluto.backend import PlutoBackend
-from hw.pluto.settings import PlutoSettings
-from hw.pluto.virtual.device import VirtualPluto
-from hw.pluto.virtual.settings import ChannelSettings
+from rxapp.hw.backend import RecordSettings, SourceSettings
+from rxapp.hw.pluto.backend import PlutoBackend
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.virtual.pluto.device import VirtualPluto
+from rxapp.hw.virtual.pluto.settings import ChannelSettings
+from rxapp.sim.link_options import LinkOptions
 from scripts.benchmarks.row import Row
-from sim.link_options import LinkOptions
 
 
 def run_command(uri: str, *flags: object) -> list[str]:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import firwin, upfirdn
 
-from sim.alphabet import midpoints
-from sim.channel import NoisySignal
-from sim.link import Link
+from rxapp.sim.alphabet import midpoints
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.link import Link
 
 _SAMPLES = 2**22
 _TAPS = 97

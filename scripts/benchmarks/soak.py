@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import psutil
 
-from hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ
-from hw.pluto.virtual.device import VirtualPluto
+from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ
+from rxapp.hw.virtual.pluto.device import VirtualPluto
 from scripts.benchmarks.pluto import run_command
 from scripts.benchmarks.row import Row
 

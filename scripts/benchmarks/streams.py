@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import rxapp
-from sim.alphabet import nearest_index
-from sim.channel import Noise
-from sim.converter import Codes
-from sim.transmitter import periodic_waveform
+from rxapp.sim.adc.converter import Codes
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.channel import Noise
+from rxapp.sim.transmitter import periodic_waveform
 
 
 @dataclass(frozen=True, eq=False)

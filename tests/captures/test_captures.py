@@ -4,8 +4,8 @@ import hashlib
 
 import sigmf
 
-from hw.files.symbols import read_reference
 from rxapp.cli.app import exit_status
+from rxapp.hw.files.symbols import read_reference
 from tests.hw.replaying import decisions, replay, score
 from tests.support import last_json
 

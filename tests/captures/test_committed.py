@@ -5,11 +5,11 @@ import hashlib
 import numpy as np
 import pytest
 
-from hw.files.capture import open_capture
-from hw.files.summary import summarise
-from sim.link_options import LinkOptions
-from sim.pattern import standard_pattern
-from sim.theory import ideal_ser
+from rxapp.hw.files.capture import open_capture
+from rxapp.hw.files.summary import summarise
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import standard_pattern
+from rxapp.sim.theory import ideal_ser
 from tests.captures.conftest import COMMITTED
 from tests.hw.replaying import decisions, replay, score
 

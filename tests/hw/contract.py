@@ -5,9 +5,9 @@ import json
 import numpy as np
 
 import rxapp
-from hw.backend import StreamInfo
-from sim.converter import code_dtype
-from sim.pattern import standard_pattern
+from rxapp.sim.adc.converter import code_dtype
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.pattern import standard_pattern
 
 
 def read_blocks(backend, samples):

@@ -2,17 +2,18 @@
 
 from contextlib import closing
 
-from hw.backend import Block, SourceSettings
-from hw.files.recorder import Recorder
-from hw.files.settings import FileSettings
-from hw.replay import ReplayBackend
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.detectors.stream import make_receiver
-from rxapp.monitor.counter import SerCounter
-from sim.channel import NoisySignal
-from sim.converter import Converter
-from sim.link_options import LinkOptions
-from sim.pattern import standard_pattern
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.files.recorder import Recorder
+from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.replay import ReplayBackend
+from rxapp.metrics.counter import SerCounter
+from rxapp.sim.adc.converter import Converter
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.core.stream import Block
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import standard_pattern
 
 
 def emulated_block(link, index, count):

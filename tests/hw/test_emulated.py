@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from hw import emulated
-from hw.backend import SourceSettings
-from hw.emulated import EmulatedBackend
-from sim.flaws import Flaws
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw import emulated
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.emulated import EmulatedBackend
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link_options import LinkOptions
 from tests.hw.contract import BackendContract, read_blocks
 
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.gnuradio import MAX_TAG_PARTS, looks_tagged, parse_message
-from sim.settings import InputError
+from rxapp.hw.gnuradio import MAX_TAG_PARTS, looks_tagged, parse_message
+from rxapp.sim.core.errors import InputError
 
 # Sent by the PUSH sink of GNU Radio 3.10.5.1: four floats, after a tag whose value is a tuple of
 # booleans, nil, integers, a complex, a dictionary, a pair, a vector and ten uniform vectors.

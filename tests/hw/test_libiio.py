@@ -5,9 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from hw import libiio
-from hw.backend import DeviceError
-from sim.settings import InputError
+from rxapp.hw import libiio
+from rxapp.sim.core.errors import DeviceError, InputError
 
 
 def fake_binding(monkeypatch, **members):
@@ -74,7 +73,7 @@ def test_the_next_generation_is_refused(monkeypatch):
 def test_hushing_hides_c_output_but_not_python_s():
     script = """
 import os, sys
-from hw.libiio import hushed
+from rxapp.hw.libiio import hushed
 with hushed(), hushed():
     os.write(2, b"ERROR: READ LINE: -32")
     print("during", file=sys.stderr)

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from hw.backend import SourceSettings
-from hw.registry import BACKENDS, BackendSettings, make_backend
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.registry import BACKENDS, BackendSettings, make_backend
 
 SOURCES = {
     "emulated": SourceSettings(),

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hw.backend import Block, SourceSettings, StreamInfo
-from hw.files.settings import FileSettings
-from hw.replay import ReplayBackend
 from rxapp.cli.app import exit_status
-from sim.channel import NoisySignal
-from sim.converter import fold
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.replay import ReplayBackend
+from rxapp.sim.adc.converter import fold
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
 from tests.hw.contract import BackendContract
 from tests.hw.replaying import emulated_block, record, replay
 from tests.support import last_json

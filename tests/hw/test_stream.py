@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 import zmq
 
-from hw import stream
-from hw.backend import SourceSettings
-from hw.files.settings import FileSettings
-from hw.stream import ZmqBackend
-from sim.converter import code_values
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw import stream
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.stream import ZmqBackend
+from rxapp.sim.adc.converter import code_values
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
 from tests.hw.contract import BackendContract
 from tests.hw.replaying import emulated_block
 from tests.hw.test_gnuradio import header

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rxapp
-from sim.channel import NoisySignal
-from sim.pattern import standard_pattern
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.pattern import standard_pattern
 from tests.rxapp.detectors.slices import noisy_stream
 
 LINK = rxapp.Link(sigma=0.2)

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.alphabet_design import design_levels, folded_gap
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.sim.alphabet_design import design_levels, folded_gap
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import Link
 
 
 @given(st.integers(2, 64), st.floats(0.1, 10), st.floats(0.1, 50), st.floats(0.1, 50))

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.burst import BurstShaper, burst_window
-from sim.link import Link
+from rxapp.sim.burst import BurstShaper, burst_window
+from rxapp.sim.link import Link
 
 
 @given(st.integers(1, 40), st.integers(1, 9), st.integers(0, 5))

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.channel import Noise, NoisySignal
-from sim.link import Link
-from sim.pattern import PERIOD_SYMBOLS, standard_pattern
-from sim.pulse import raised_cosine
+from rxapp.sim.channel import Noise, NoisySignal
+from rxapp.sim.link import Link
+from rxapp.sim.pattern import PERIOD_SYMBOLS, standard_pattern
+from rxapp.sim.pulse import raised_cosine
 
 
 @pytest.mark.parametrize(

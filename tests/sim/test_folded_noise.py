@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from sim.converter import fold
-from sim.folded_noise import folded_autocorrelation, folded_variance, series_coefficients
+from rxapp.sim.adc.converter import fold
+from rxapp.sim.adc.folded_noise import folded_autocorrelation, folded_variance, series_coefficients
 
 
 def papers_coefficient(m, fold_threshold, sigma):

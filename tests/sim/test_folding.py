@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.calibrated import calibrated
-from sim.channel import NoisySignal
-from sim.converter import Converter, fold, ideal_codes
-from sim.flaws import Flaws
-from sim.folding import FoldingStage
-from sim.link import Link
+from rxapp.sim.adc.calibrated import calibrated
+from rxapp.sim.adc.converter import Converter, fold, ideal_codes
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.adc.folding import FoldingStage
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.link import Link
 
 EVERY_FLAW = Flaws(0.05, 0.2, 0.3, 0.01, 6, 0.1, 0.01, 0.02)
 SIGNAL = NoisySignal(Link(iq=True), seed=1).samples(0, 40_000)

@@ -1,8 +1,8 @@
 import pytest
 
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
 
 
 def test_nothing_given_is_the_default_link_or_the_base():

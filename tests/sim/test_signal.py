@@ -5,13 +5,13 @@ import hashlib
 import numpy as np
 import pytest
 
-from sim.alphabet import make_alphabet
-from sim.frame import FRAME_SYMBOLS, preamble_indices, symbols_holding
-from sim.link import Link
-from sim.pattern import standard_pattern
-from sim.pulse import raised_cosine, signal_covariance
-from sim.theory import ideal_ser
-from sim.transmitter import periodic_waveform
+from rxapp.sim.alphabet import make_alphabet
+from rxapp.sim.frame import FRAME_SYMBOLS, preamble_indices, symbols_holding
+from rxapp.sim.link import Link
+from rxapp.sim.pattern import standard_pattern
+from rxapp.sim.pulse import raised_cosine, signal_covariance
+from rxapp.sim.theory import ideal_ser
+from rxapp.sim.transmitter import periodic_waveform
 
 
 def test_the_raised_cosine_is_the_textbook_one():

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
 
 BLANKS = " "
 """As a separator, any run of spaces and tabs."""

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from hw.files.table.dialect import BLANKS, COMMENT, MISSING, Dialect, find_dialect
-from hw.files.table.labels import Facts, Label, find_facts, is_unit
-from sim.settings import InputError
+from rxapp.hw.files.table.dialect import BLANKS, COMMENT, MISSING, Dialect, find_dialect
+from rxapp.hw.files.table.labels import Facts, Label, find_facts, is_unit
+from rxapp.sim.core.errors import InputError
 
 _SIDE_LINES = 40  # how far down metadata may run beside the samples
 _ROWS_THAT_SET_A_STYLE = 8

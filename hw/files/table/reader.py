@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files.base import Capture, Channels, Chunks
-from hw.files.settings import DECIMAL_MARKS, MAX_CHANNELS, FormatSettings
-from hw.files.table.labels import Facts, Label
-from hw.files.table.layout import Layout, find_layout
-from hw.files.table.rows import Rows, text_pieces
-from hw.files.text import LEGACY_ENCODING, find_encoding
-from hw.files.timing import Axis, rate_of, rises_steadily
-from sim.settings import InputError
+from rxapp.hw.files.base import Capture, Channels, Chunks
+from rxapp.hw.files.settings import DECIMAL_MARKS, MAX_CHANNELS, FormatSettings
+from rxapp.hw.files.table.labels import Facts, Label
+from rxapp.hw.files.table.layout import Layout, find_layout
+from rxapp.hw.files.table.rows import Rows, text_pieces
+from rxapp.hw.files.text import LEGACY_ENCODING, find_encoding
+from rxapp.hw.files.timing import Axis, rate_of, rises_steadily
+from rxapp.sim.core.errors import InputError
 
 _LAYOUT_LINES = 2000
 _AGREEMENT = 0.01

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.files.base import Chunks
-from hw.files.settings import FormatSettings
-from hw.files.table.dialect import BLANKS
-from hw.files.table.layout import Layout, number_style
-from sim.settings import InputError
+from rxapp.hw.files.base import Chunks
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.hw.files.table.dialect import BLANKS
+from rxapp.hw.files.table.layout import Layout, number_style
+from rxapp.sim.core.errors import InputError
 
 MAX_LINE = 2**20
 PIECE_CHARACTERS = 2**18

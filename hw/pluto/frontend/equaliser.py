@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.pluto.air import AirFormat
-from sim.pulse import raised_cosine
+from rxapp.hw.pluto.air import AirFormat
+from rxapp.sim.pulse import raised_cosine
 
 TAP_OFFSETS = np.arange(-8, 9)
 """In half symbols."""

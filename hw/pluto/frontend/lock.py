@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.pluto.air import AirFormat
-from hw.pluto.frontend.equaliser import Equaliser
-from hw.pluto.frontend.matched_filter import DELAY_SYMBOLS, MAX_FRAMES, MatchedFilter
-from hw.pluto.frontend.search import find_preamble
-from hw.pluto.frontend.tracker import LockLostError, PilotTracker
-from sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
+from rxapp.hw.pluto.air import AirFormat
+from rxapp.hw.pluto.frontend.equaliser import Equaliser
+from rxapp.hw.pluto.frontend.matched_filter import DELAY_SYMBOLS, MAX_FRAMES, MatchedFilter
+from rxapp.hw.pluto.frontend.search import find_preamble
+from rxapp.hw.pluto.frontend.tracker import LockLostError, PilotTracker
+from rxapp.sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
 
 _EAGER_PIECES = 8
 _PIECES_PER_LESSON = 16

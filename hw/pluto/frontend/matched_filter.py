@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.pluto.air import AirFormat
-from hw.pluto.frontend.equaliser import TAP_OFFSETS
-from sim.frame import FRAME_SYMBOLS
+from rxapp.hw.pluto.air import AirFormat
+from rxapp.hw.pluto.frontend.equaliser import TAP_OFFSETS
+from rxapp.sim.frame import FRAME_SYMBOLS
 
 MAX_FRAMES = 15
 DELAY_SYMBOLS = FRAME_SYMBOLS // 2

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, AirFormat
-from sim.frame import FRAME_SYMBOLS
+from rxapp.hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, AirFormat
+from rxapp.sim.frame import FRAME_SYMBOLS
 
 _MAX_CARRIER_OFFSET = 0.12  # cycles a sample
 _MAX_CLOCK_ERROR = 300e-6

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.pluto import resample
-from hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, AirFormat
-from hw.pluto.frontend.lock import Lock
-from hw.pluto.frontend.matched_filter import MAX_FRAMES
-from hw.pluto.frontend.search import find_pilots, holds_signal, power_spectrum
-from hw.pluto.frontend.tracker import LockLostError
-from sim.link import Link
+from rxapp.hw.pluto import resample
+from rxapp.hw.pluto.air import CENTRE_CYCLES_PER_SAMPLE, AirFormat
+from rxapp.hw.pluto.frontend.lock import Lock
+from rxapp.hw.pluto.frontend.matched_filter import MAX_FRAMES
+from rxapp.hw.pluto.frontend.search import find_pilots, holds_signal, power_spectrum
+from rxapp.hw.pluto.frontend.tracker import LockLostError
+from rxapp.sim.link import Link
 
 SEARCHING = "searching"
 NO_SIGNAL = "no signal"

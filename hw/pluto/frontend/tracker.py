@@ -8,8 +8,8 @@ slip, the output has no jumps, and a break in the stream is seen before its samp
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.pluto.air import AirFormat
-from hw.pluto.resample import REACH, resample
+from rxapp.hw.pluto.air import AirFormat
+from rxapp.hw.pluto.resample import REACH, resample
 
 _LEAST_JUMP = 0.15  # radians or nepers
 _JUMP_OVER_JITTER = 6

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import StreamInfo
 from rxapp.detectors.blind.board import Board, guess_boards, polished
 from rxapp.detectors.blind.clock import Track
 from rxapp.detectors.blind.lock import RunFinder
-from sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
-from sim.link import Link
-from sim.pulse import signal_autocorrelation
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.frame import FRAME_SYMBOLS, PREAMBLE_SYMBOLS
+from rxapp.sim.link import Link
+from rxapp.sim.pulse import signal_autocorrelation
 
 Array = NDArray[np.float64]
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rxapp.detectors.blind.step import Step, cancelling_filters, find_step
 from rxapp.detectors.blind.unfolding import Predictor, make_predictor, outliers_of, unfold
-from sim.flaws import Flaws
-from sim.folding import expand
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.adc.folding import expand
 
 Array = NDArray[np.float64]
 

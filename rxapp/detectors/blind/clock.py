@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rxapp.detectors.blind.kernels import interpolate
 from rxapp.detectors.blind.unfolding import Predictor
-from sim.alphabet import Alphabet, mean_square, nearest_index
-from sim.frame import FRAME_SYMBOLS
+from rxapp.sim.alphabet import Alphabet, mean_square, nearest_index
+from rxapp.sim.frame import FRAME_SYMBOLS
 
 Array = NDArray[np.float64]
 

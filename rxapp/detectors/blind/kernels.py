@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.kernel import dot, inner, kernel
+from rxapp.sim.core.jit import dot, inner, kernel
 
 Array = NDArray[np.float64]
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.detectors.blind.clock import Clock, Track, clock_from_preambles, preamble_match
-from sim.alphabet import Alphabet, nearest_index
-from sim.frame import FRAME_SYMBOLS, PAYLOAD_SYMBOLS, PREAMBLE_SYMBOLS
+from rxapp.sim.alphabet import Alphabet, nearest_index
+from rxapp.sim.frame import FRAME_SYMBOLS, PAYLOAD_SYMBOLS, PREAMBLE_SYMBOLS
 
 Array = NDArray[np.float64]
 

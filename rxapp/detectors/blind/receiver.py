@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hw.backend import Block, StreamInfo
 from rxapp.detectors.blind.clock import Track
 from rxapp.detectors.blind.tracker import WINDOW_SYMBOLS, Tracker
 from rxapp.detectors.blind.unfolding import make_predictor, unfold
 from rxapp.detectors.result import Decided
 from rxapp.detectors.settings import DetectorSettings
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block, StreamInfo
 
 MIN_SAMPLES_PER_SYMBOL = 3
 

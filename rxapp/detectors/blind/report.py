@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import StreamInfo
 from rxapp.detectors.blind.board import Board
 from rxapp.detectors.blind.lock import Lock
+from rxapp.sim.core.stream import StreamInfo
 
 _NOISY_STEPS = 0.15  # prediction errors of this size start to cost wraps
 

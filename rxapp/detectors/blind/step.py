@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.pulse import raised_cosine
+from rxapp.sim.pulse import raised_cosine
 
 _TAPS = 10
 _NOISE_RATIOS = (1e-6, 3e-5, 1e-3, 3e-2)  # white noise over signal power; a filter suits each

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hw.backend import Status, StreamInfo
 from rxapp.detectors.blind.acquisition import Failure, acquire, describe
 from rxapp.detectors.blind.board import COLD, Board
 from rxapp.detectors.blind.clock import Track
 from rxapp.detectors.blind.lock import MIN_RUN_SYMBOLS, Lock, Run, RunFinder
 from rxapp.detectors.blind.report import Findings
 from rxapp.detectors.result import Decided, Detection
-from sim.alphabet import nearest_index
-from sim.frame import FRAME_SYMBOLS, preamble_indices
-from sim.settings import InputError
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Status, StreamInfo
+from rxapp.sim.frame import FRAME_SYMBOLS, preamble_indices
 
 Array = NDArray[np.float64]
 

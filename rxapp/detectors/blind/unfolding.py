@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.detectors.blind.kernels import Model, empty_paths, follow, search
-from rxapp.detectors.kernel import TAP_GROUP
-from sim.pulse import raised_cosine
+from rxapp.sim.core.jit import TAP_GROUP
+from rxapp.sim.pulse import raised_cosine
 
 Array = NDArray[np.float64]
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hw.files.capture import Capture
-from hw.files.output import append, create
+from rxapp.hw.files.capture import Capture
+from rxapp.hw.files.output import append, create
+from rxapp.sim.core.errors import InputError
 from rxapp.study.calibration.fit import Calibration, calibrate
-from sim.settings import InputError
 
 _MAX_SAMPLES = 2**20
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hw.files.profile import Profile
+from rxapp.hw.files.profile import Profile
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
 from rxapp.study.calibration.inputs import (
     Sketch,
     check_channel,
@@ -14,8 +16,6 @@ from rxapp.study.calibration.inputs import (
     sketches_from_output,
 )
 from rxapp.study.calibration.transfer import Transfer, fit_transfer
-from sim.flaws import Flaws
-from sim.settings import InputError
 
 Array = NDArray[np.float64]
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rxapp.detectors.blind.board import Board, guess_boards, polished
 from rxapp.detectors.blind.clock import Track
-from sim.flaws import Flaws
-from sim.settings import InputError
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
 
 Array = NDArray[np.float64]
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from hw.files.output import append, create
+from rxapp.hw.files.output import append, create
 from rxapp.study.calibration.fit import Calibration
 
 _MAX_POINTS = 8000

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sim.channel import Noise
-from sim.converter import fold
-from sim.folded_noise import folded_autocorrelation, folded_variance
-from sim.link import Link
+from rxapp.sim.adc.converter import fold
+from rxapp.sim.adc.folded_noise import folded_autocorrelation, folded_variance
+from rxapp.sim.channel import Noise
+from rxapp.sim.link import Link
 
 _RATIOS = (4, 3, 2)
 _OVERSAMPLING = 10

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from rxapp.monitor.wording import bits
+from rxapp.sim.theory import ideal_ser
 from rxapp.study.sweep.grid import FAVOUR, Point
 from rxapp.study.sweep.plot import Results, draw_curves, finish, grouped, new_figure
 from rxapp.study.sweep.result import Result
-from sim.theory import ideal_ser
 
 Cell = tuple[float, str]
 """The value that colours a cell of a map, and its text."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from rxapp.sim.core.errors import InputError
 from rxapp.study.figures.autocorrelation import draw_autocorrelation
 from rxapp.study.figures.drawing import draw
 from rxapp.study.figures.experiments import EXPERIMENTS
@@ -11,7 +12,6 @@ from rxapp.study.sweep.plot import save
 from rxapp.study.sweep.run import Sweep
 from rxapp.study.sweep.settings import Workers
 from rxapp.study.sweep.simulate import Simulation
-from sim.settings import InputError
 
 
 def make_figure(

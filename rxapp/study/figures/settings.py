@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sim.settings import InputError, one_of, option, whole_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import one_of, option, whole_number
 
 NAMES = (
     "autocorrelation",

@@ -9,11 +9,12 @@ from decimal import Decimal
 from typing import Any
 
 from rxapp.detectors.settings import BASELINES, DetectorSettings
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import one_of
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
 from rxapp.study.sweep.settings import AXES, DETECTORS, Framing, Sampling
-from sim.flaws import Flaws
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.settings import InputError, one_of
 
 MAX_POINTS = 10_000
 FAVOUR = "On bursts, the unfolding baselines get the shift by 2λ with the fewest errors."

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.theory import ideal_ser
 from rxapp.study.sweep.grid import Point, setting_text, varied_axes
 from rxapp.study.sweep.result import Result
 from rxapp.study.sweep.settings import AXES, CONVENTIONAL
-from sim.settings import InputError
-from sim.theory import ideal_ser
 
 Results = Mapping[Point, Result]
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from hw.backend import DeviceError
+from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.options import whole_number
 from rxapp.study.sweep.settings import Workers
-from sim.settings import InputError, whole_number
 
 _CONNECT_SECONDS = 10
 _RESUME = "The finished points are kept; run the same command to resume."

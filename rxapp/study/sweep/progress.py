@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from rxapp.monitor.wording import interval, measured_ser, ratio
+from rxapp.sim.theory import ideal_ser
 from rxapp.study.sweep.grid import Point, varied_axes
 from rxapp.study.sweep.run import Sweep
-from sim.theory import ideal_ser
 
 _HEADINGS = ("symbols", "errors", "SER", "95 % interval", "bound", "time left")
 _WIDTHS = (11, 8, 9, 18, 8, 9)

@@ -5,19 +5,20 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from hw.backend import Backend, DeviceError, SourceSettings
-from hw.pluto.settings import PlutoSettings
-from hw.registry import BackendSettings, make_backend
 from rxapp.detectors.result import Receiver
 from rxapp.detectors.stream import make_receiver
-from rxapp.monitor.counter import SerCounter
+from rxapp.hw.backend import Backend, SourceSettings
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.registry import BackendSettings, make_backend
+from rxapp.metrics.counter import SerCounter
+from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.options import flag_of
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import standard_pattern
 from rxapp.study.sweep.grid import Point
 from rxapp.study.sweep.result import Step, Tally
 from rxapp.study.sweep.settings import CONVENTIONAL, Source
 from rxapp.study.sweep.trials import check_point
-from sim.link_options import LinkOptions
-from sim.pattern import standard_pattern
-from sim.settings import InputError, flag_of
 
 
 class Radio:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxapp.monitor.interval import ser_interval
+from rxapp.metrics.interval import ser_interval
 from rxapp.study.sweep.grid import Point
 from rxapp.study.sweep.settings import Sampling
 

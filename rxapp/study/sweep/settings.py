@@ -9,9 +9,10 @@ from types import NoneType
 from typing import Any, NamedTuple
 
 from rxapp.detectors.settings import METHODS, DetectorSettings
-from sim.flaws import Flaws
-from sim.link_options import LinkOptions
-from sim.settings import InputError, flag_of, one_of, option, whole_number
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import flag_of, one_of, option, whole_number
+from rxapp.sim.link_options import LinkOptions
 
 CONVENTIONAL = ("conventional", "conventional-unclipped", "conventional-paper", "ideal")
 DETECTORS = (*METHODS, *CONVENTIONAL)

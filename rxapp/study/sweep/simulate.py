@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from hw.backend import DeviceError
+from rxapp.sim.core.errors import DeviceError
 from rxapp.study.sweep.grid import Point
 from rxapp.study.sweep.pools import Pool, open_pool
 from rxapp.study.sweep.result import Step, Tally

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.theory import ideal_ser
 from rxapp.study.sweep.grid import Point
 from rxapp.study.sweep.result import Result
-from sim.settings import InputError
-from sim.theory import ideal_ser
 
 FORMAT_VERSION = 1
 

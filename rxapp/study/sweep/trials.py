@@ -10,22 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 import rxapp
-from rxapp.detectors.baselines.b2r2 import check_b2r2
-from rxapp.detectors.baselines.detect import plausible_shifts
 from rxapp.detectors.linear import decide, estimate_symbols
-from rxapp.detectors.paper.algorithm import check_paper
-from rxapp.detectors.paper.exhaustive import check_exhaustive
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
+from rxapp.reference.baselines.b2r2 import check_b2r2
+from rxapp.reference.baselines.detect import plausible_shifts
+from rxapp.reference.paper.algorithm import check_paper
+from rxapp.reference.paper.exhaustive import check_exhaustive
+from rxapp.sim.adc.converter import Converter
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.burst import BurstShaper, burst_window
+from rxapp.sim.channel import Noise
+from rxapp.sim.transmitter import periodic_waveform
 from rxapp.study.conventional import best_input_range, quantise
 from rxapp.study.sweep.grid import Point
 from rxapp.study.sweep.result import Tally
 from rxapp.study.sweep.settings import CONVENTIONAL
-from sim.alphabet import nearest_index
-from sim.burst import BurstShaper, burst_window
-from sim.channel import Noise
-from sim.converter import Converter
-from sim.transmitter import periodic_waveform
 
 Indices = NDArray[np.integer]
 Signal = NDArray[np.float64]

@@ -10,10 +10,10 @@ import pytest
 import scipy.io
 import scipy.io.wavfile
 
-from hw.files.capture import open_capture
-from hw.files.settings import FormatSettings
-from hw.files.text import decode_text
-from sim.settings import InputError
+from rxapp.hw.files.capture import open_capture
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.hw.files.text import decode_text
+from rxapp.sim.core.errors import InputError
 
 PAIRS = np.random.default_rng(2).integers(0, 100, (50, 2))
 COMPLEX = PAIRS[:, 0] + 1j * PAIRS[:, 1]

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from hw.files.profile import Profile, apply_profile, read_profile, write_profile
-from sim.flaws import Flaws
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw.files.profile import Profile, apply_profile, read_profile, write_profile
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link_options import LinkOptions
 
 VERSION_1 = {
     "format": "rxapp converter profile",

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import sigmf
 
-from hw.backend import Block, DeviceError, StreamInfo
-from hw.files.capture import open_capture
-from hw.files.recorder import Recorder
-from hw.files.sigmf_writer import SigmfWriter
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.hw.files.capture import open_capture
+from rxapp.hw.files.recorder import Recorder
+from rxapp.hw.files.sigmf_writer import SigmfWriter
+from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
 from tests.hw.replaying import record, replay, score
 
 INFO = StreamInfo(Link(), "a test", 1e6)
@@ -111,10 +111,10 @@ def test_a_full_disk_leaves_all_that_was_accepted(tmp_path, count, stride):
 
 RECORD_FOR_EVER = """
 import sys
-from hw.backend import SourceSettings
-from hw.emulated import EmulatedBackend
-from hw.files.recorder import Recorder
-from sim.link_options import LinkOptions
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.emulated import EmulatedBackend
+from rxapp.hw.files.recorder import Recorder
+from rxapp.sim.link_options import LinkOptions
 
 backend = EmulatedBackend(LinkOptions(), SourceSettings(block_size=20_001, sample_rate_hz=1e7))
 recorder = Recorder(sys.argv[1], backend.open(), False)

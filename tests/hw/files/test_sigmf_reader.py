@@ -10,13 +10,13 @@ import sigmf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.backend import StreamInfo
-from hw.files import extension, sigmf_meta
-from hw.files.capture import open_capture
-from hw.files.settings import FormatSettings
-from hw.files.summary import summarise
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.hw.files import extension, sigmf_meta
+from rxapp.hw.files.capture import open_capture
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.hw.files.summary import summarise
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.link import Link
 
 VALUES = np.arange(24).reshape(12, 2)
 DATA = VALUES.astype("<i2").tobytes()

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import scipy.io
 
-from hw.files.symbols import SymbolWriter, read_reference
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.hw.files.symbols import SymbolWriter, read_reference
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import Link
 
 LINK, IQ_LINK = Link(), Link(iq=True)
 SENT = np.random.default_rng(3).integers(0, 8, (30, 2))

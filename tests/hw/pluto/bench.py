@@ -3,15 +3,15 @@
 import time
 from types import SimpleNamespace
 
-from hw.backend import RecordSettings, SourceSettings
-from hw.pluto.backend import PlutoBackend
-from hw.pluto.settings import PlutoSettings
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.detectors.stream import make_receiver
-from rxapp.monitor.counter import SerCounter
-from sim.link_options import LinkOptions
-from sim.pattern import standard_pattern
-from sim.theory import ideal_ser
+from rxapp.hw.backend import RecordSettings, SourceSettings
+from rxapp.hw.pluto.backend import PlutoBackend
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.metrics.counter import SerCounter
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import standard_pattern
+from rxapp.sim.theory import ideal_ser
 
 
 def make_backend(uri, link=None, record=None, sample_rate_hz=None, **pluto):

@@ -2,8 +2,8 @@ import contextlib
 
 import pytest
 
-from hw.pluto.virtual.device import VirtualPluto
-from hw.pluto.virtual.settings import ChannelSettings, FaultSettings
+from rxapp.hw.virtual.pluto.device import VirtualPluto
+from rxapp.hw.virtual.pluto.settings import ChannelSettings, FaultSettings
 from tests.hw.pluto.bench import make_backend
 
 

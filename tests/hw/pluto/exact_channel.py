@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hw.pluto.transmit import cyclic_buffer
-from sim.transmitter import standard_waveform
+from rxapp.hw.pluto.transmit import cyclic_buffer
+from rxapp.sim.transmitter import standard_waveform
 
 PERIODS = 5
 

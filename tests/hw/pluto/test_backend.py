@@ -4,13 +4,12 @@ import time
 
 import pytest
 
-from hw.backend import DeviceError
-from hw.libiio import load
-from hw.pluto.connection import Connection
-from hw.pluto.settings import PlutoSettings
-from hw.pluto.transmit import cyclic_buffer
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.hw.libiio import load
+from rxapp.hw.pluto.connection import Connection
+from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.pluto.transmit import cyclic_buffer
+from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.link import Link
 from tests.hw.contract import BackendContract
 from tests.hw.pluto.bench import read_samples, score
 

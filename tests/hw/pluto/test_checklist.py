@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from hw.pluto.connection import Connection
-from hw.pluto.probe import probe_radio
-from hw.pluto.virtual import reachable
+from rxapp.hw.pluto.connection import Connection
+from rxapp.hw.pluto.probe import probe_radio
+from rxapp.hw.virtual.pluto import reachable
 from tests.hw.pluto.bench import make_backend, read_samples, read_until, score
 
 

@@ -11,8 +11,8 @@ import time
 import psutil
 import pytest
 
-from hw.pluto.connection import Connection
 from rxapp.cli.app import exit_status
+from rxapp.hw.pluto.connection import Connection
 from scripts.benchmarks.pluto import run_command
 from scripts.benchmarks.soak import soak
 from tests.support import RXAPP, last_json
@@ -89,7 +89,7 @@ def test_a_short_soak_which_sigterm_ends():
 def test_an_uncaught_error_in_a_script_mutes_the_radio_and_does_not_crash(serve):
     pluto = serve()
     script = f"""
-from hw.pluto.reader import RadioReader, PlutoSettings, np
+from rxapp.hw.pluto.reader import RadioReader, PlutoSettings, np
 reader = RadioReader({pluto.uri!r}, PlutoSettings(), 2e6, np.ones(64, complex))
 while reader.read() is None: pass
 raise RuntimeError
@@ -101,7 +101,7 @@ raise RuntimeError
 
 def test_a_child_device_dies_with_its_parent():
     script = """
-from hw.pluto.virtual import reachable
+from rxapp.hw.virtual.pluto import reachable
 with reachable("virtual") as uri:
     input(uri + "\\n")
 """

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from hw.backend import DeviceError
+from rxapp.sim.core.errors import DeviceError
 from tests.hw.pluto.bench import read_samples, read_until, score
 
 CLEAN = {"sigma": "0.15"}  # so little noise that any symbol error is the fault's

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.pluto.frontend.stream import NO_LOCK, NO_SIGNAL, FrontEnd
-from sim.link import Link
+from rxapp.hw.pluto.frontend.stream import NO_LOCK, NO_SIGNAL, FrontEnd
+from rxapp.sim.link import Link
 from tests.hw.pluto.exact_channel import error_from_ideal, received
 
 LINK = Link()
@@ -131,5 +131,7 @@ def test_no_signal_is_told_from_no_lock(signal, state):
 
 
 def test_the_front_end_cannot_see_the_payload():
-    script = "import sys, hw.pluto.frontend.stream; sys.exit('sim.pattern' in sys.modules)"
+    script = (
+        "import sys, rxapp.hw.pluto.frontend.stream; sys.exit('rxapp.sim.pattern' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

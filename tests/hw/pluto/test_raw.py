@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import sigmf
 
-from hw.backend import RecordSettings, SourceSettings
-from hw.pluto.raw import RawReplayBackend
-from hw.pluto.settings import raw_path
-from hw.pluto.virtual.device import VirtualPluto
-from hw.pluto.virtual.settings import ChannelSettings
-from sim.link_options import LinkOptions
-from sim.settings import InputError
+from rxapp.hw.backend import RecordSettings, SourceSettings
+from rxapp.hw.pluto.raw import RawReplayBackend
+from rxapp.hw.pluto.settings import raw_path
+from rxapp.hw.virtual.pluto.device import VirtualPluto
+from rxapp.hw.virtual.pluto.settings import ChannelSettings
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link_options import LinkOptions
 from tests.hw.contract import BackendContract
 from tests.hw.pluto.bench import make_backend, read_samples, read_until, score
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.pluto.resample import resample
+from rxapp.hw.pluto.resample import resample
 
 
 @given(st.floats(-0.2, 0.2), st.floats(4, 5), st.floats(0.9, 2), st.floats(-30, 30))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import resample
 
-from hw.pluto.transmit import cyclic_buffer
-from sim.link import Link
+from rxapp.hw.pluto.transmit import cyclic_buffer
+from rxapp.sim.link import Link
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from hw.iiod.protocol import Session
-from hw.libiio import load
-from hw.pluto.virtual.device import VirtualPluto
-from hw.pluto.virtual.settings import ChannelSettings, FaultSettings
-from sim.settings import InputError
-from tests.hw.iiod.test_protocol import request_streams
+from rxapp.hw.libiio import load
+from rxapp.hw.virtual.iiod.protocol import Session
+from rxapp.hw.virtual.pluto.device import VirtualPluto
+from rxapp.hw.virtual.pluto.settings import ChannelSettings, FaultSettings
+from rxapp.sim.core.errors import InputError
+from tests.hw.virtual.iiod.test_protocol import request_streams
 
 SIZE = 4096
 TONE = 16000 * np.exp(2j * np.pi * np.arange(SIZE) / 8)

@@ -6,11 +6,11 @@ import typer
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hw.registry import BackendSettings
 from rxapp.cli.config import read_config
 from rxapp.cli.options import build, flags_of, with_settings
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.hw.registry import BackendSettings
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import Link
 
 KINDS = {flag.key: flag.kind for flag in flags_of(BackendSettings)}
 CONFIG = """# σ and λ as on the bench

@@ -12,8 +12,8 @@ from scipy.io import wavfile
 from scipy.ndimage import map_coordinates
 
 from rxapp.cli.app import exit_status
-from sim.link import Link
-from sim.pattern import standard_pattern
+from rxapp.sim.link import Link
+from rxapp.sim.pattern import standard_pattern
 from tests.support import last_json
 
 PAGE = Path(__file__).parents[3] / "docs" / "converters.md"

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from hw.backend import StreamInfo
 from rxapp.cli.app import exit_status
-from sim.link import Link
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.link import Link
 from tests.hw.replaying import emulated_block, record
 
 # Exports of real instruments and recordings by other programs, with the answers that come with

@@ -8,9 +8,9 @@ import typer
 import rxapp
 from rxapp.cli import stages
 from rxapp.cli.app import app, exit_status
-from rxapp.monitor.figures import Figures
+from rxapp.metrics.statistics import Figures
 from rxapp.pipeline.supervisor import Supervisor
-from sim.transmitter import periodic_waveform
+from rxapp.sim.transmitter import periodic_waveform
 from tests.support import last_json
 
 CONTRACT = {

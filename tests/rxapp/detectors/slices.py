@@ -3,8 +3,8 @@
 import numpy as np
 
 import rxapp
-from sim.channel import Noise
-from sim.transmitter import periodic_waveform
+from rxapp.sim.channel import Noise
+from rxapp.sim.transmitter import periodic_waveform
 
 
 def noisy_stream(link, symbols, seed=0):

@@ -4,7 +4,7 @@ import pytest
 import rxapp
 from rxapp.detectors.linear import estimate_symbols
 from rxapp.detectors.placement import Placement
-from sim.channel import NoisySignal
+from rxapp.sim.channel import NoisySignal
 
 
 @pytest.mark.parametrize("pulse", ["sinc", "rrc:0.5"])

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rxapp
-from hw.backend import Block, StreamInfo
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.detectors.stream import make_receiver
+from rxapp.sim.core.stream import Block, StreamInfo
 from tests.rxapp.detectors.slices import noisy_stream
 
 LINK = rxapp.Link(sigma=0.2)

@@ -7,11 +7,11 @@ import pytest
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from rxapp.monitor.figures import Figures, Traces
+from rxapp.metrics.statistics import Figures, Traces
 from rxapp.monitor.panel import panel
 from rxapp.monitor.plot import draw
 from rxapp.monitor.views import JsonView, PlainView
-from sim.link import Link
+from rxapp.sim.link import Link
 
 FIGURES = Figures(
     symbols=100_000,

@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hw.backend import Block, StreamInfo
 from rxapp.pipeline import clock
-from sim.link import Link
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
 
 
 @pytest.mark.parametrize(("is_file", "taken_at"), [(False, 100.1), (True, 100.7)])

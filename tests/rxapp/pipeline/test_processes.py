@@ -132,4 +132,4 @@ def test_the_detectors_process_never_loads_the_payload():
     code = "import sys, rxapp.pipeline.stage, rxapp.pipeline.detection; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "rxapp.detectors.stream" in modules
-    assert "sim.pattern" not in modules
+    assert "rxapp.sim.pattern" not in modules

@@ -9,7 +9,6 @@ from contextlib import ExitStack
 import pytest
 import zmq
 
-from hw.backend import StreamInfo
 from rxapp.pipeline.address import FREE_PORT, full_address
 from rxapp.pipeline.endpoint import MAX_IN_FLIGHT
 from rxapp.pipeline.faults import PeerLostError
@@ -18,8 +17,9 @@ from rxapp.pipeline.messages import End
 from rxapp.pipeline.sender import Sender
 from rxapp.pipeline.subscriber import Subscriber
 from rxapp.pipeline.wire import MAX_MESSAGE_BYTES, Kind, Message, decode, encode
-from sim.link import Link
-from sim.settings import InputError
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.link import Link
 from tests.rxapp.pipeline.test_wire import BAD_FRAMES, frame
 from tests.rxapp.pipeline.threads import wait_for
 

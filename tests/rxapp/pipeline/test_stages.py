@@ -9,17 +9,18 @@ import numpy as np
 import pytest
 
 import rxapp
-from hw.backend import Block, DeviceError, RecordSettings, SourceSettings, StreamInfo
-from hw.registry import BackendSettings
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.backend import RecordSettings, SourceSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline import acquisition, detection
 from rxapp.pipeline.settings import Limits, MonitorJob, ScoreSettings, whole_run
-from sim.channel import NoisySignal
-from sim.link import Link
-from sim.link_options import LinkOptions
-from sim.pattern import standard_pattern
-from sim.settings import InputError
-from sim.transmitter import periodic_waveform
+from rxapp.sim.channel import NoisySignal
+from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import standard_pattern
+from rxapp.sim.transmitter import periodic_waveform
 from tests.rxapp.pipeline.threads import wait_for
 
 QUIET = Link(sigma=0.1)

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hw.backend import Block, StreamInfo
 from rxapp.pipeline import messages, wire
 from rxapp.pipeline.wire import Kind, MalformedError, Message, VersionError, decode, encode
-from sim.link import Link
-from sim.settings import InputError
-from tests.rxapp.monitor.streams import delivery
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
+from tests.rxapp.metrics.streams import delivery
 
 INFO = StreamInfo(Link(), "test")
 VALUES = st.recursive(

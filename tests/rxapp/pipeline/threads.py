@@ -3,15 +3,14 @@
 import threading
 import time
 
-from hw.backend import DeviceError
-from rxapp.monitor.figures import Figures
+from rxapp.metrics.statistics import Figures
 from rxapp.pipeline.acquisition import acquire
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.detection import detect
 from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.monitoring import monitor
 from rxapp.pipeline.settings import AcquisitionJob, MonitorJob
-from sim.settings import InputError
+from rxapp.sim.core.errors import DeviceError, InputError
 
 PATIENCE_SECONDS = 120
 _FUNCTIONS = {AcquisitionJob: acquire, DetectorJob: detect, MonitorJob: monitor}

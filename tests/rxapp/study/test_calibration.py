@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hw.files.capture import open_capture
+from rxapp.hw.files.capture import open_capture
+from rxapp.sim.adc.folding import FoldingStage
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import Link
 from rxapp.study.calibration.captures import calibrate_capture
 from rxapp.study.calibration.fit import calibrate
 from scripts.benchmarks.bench_model import Bench
-from sim.folding import FoldingStage
-from sim.link import Link
-from sim.settings import InputError
 
 FLAWED = Bench(
     symbols=1000, step=1.8, hysteresis=0.2, compression=0.1, transients=0.01, white=0.02, volts=-0.5

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from rxapp import Flaws, Link
-from rxapp.detectors.baselines.model import SignalModel
-from rxapp.detectors.baselines.recursion import least_squares_predictors
+from rxapp.reference.baselines.model import SignalModel
+from rxapp.reference.baselines.recursion import least_squares_predictors
+from rxapp.sim.theory import ideal_ser
 from rxapp.study.feasibility import link_warning, predict
 from rxapp.study.sweep.grid import make_grid
 from rxapp.study.sweep.settings import Sampling
 from rxapp.study.sweep.trials import run_batch
-from sim.theory import ideal_ser
 
 BITS_MAP = Path(__file__).parents[3] / "docs" / "figures" / "bits-map.csv"
 

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from hw.files.capture import open_capture
-from hw.files.settings import FormatSettings
-from hw.files.table import rows
-from sim.settings import InputError
+from rxapp.hw.files.capture import open_capture
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.hw.files.table import rows
+from rxapp.sim.core.errors import InputError
 
 VALUES = np.random.default_rng(1).normal(size=(40, 2)).round(4)
 RATE = 2e6

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hw.backend import Block
 from rxapp.detectors.blind.receiver import BlindReceiver
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.sim.core.stream import Block
 
 
 @dataclass

@@ -5,13 +5,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from hw.backend import Block
 from rxapp.detectors.blind.receiver import BlindReceiver
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import Block
+from rxapp.sim.link import Link
+from rxapp.sim.theory import ideal_ser
 from scripts.benchmarks.bench_model import Bench, random_bench
-from sim.link import Link
-from sim.settings import InputError
-from sim.theory import ideal_ser
 from tests.rxapp.detectors.blind.support import receive
 
 BENCH = Bench(per_symbol=5.3, symbols=6000, ppm=80)

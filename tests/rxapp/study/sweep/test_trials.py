@@ -1,11 +1,11 @@
 import pytest
 
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.theory import ideal_ser
 from rxapp.study.sweep.grid import make_grid, parse_axis
 from rxapp.study.sweep.result import Tally
 from rxapp.study.sweep.settings import Sampling, Workers
 from rxapp.study.sweep.simulate import Simulation
-from sim.settings import InputError
-from sim.theory import ideal_ser
 
 
 def measure(sampling, **axes):

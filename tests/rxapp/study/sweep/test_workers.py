@@ -6,12 +6,11 @@ import socket
 
 import pytest
 
-from hw.backend import DeviceError
+from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.study.sweep.grid import make_grid
 from rxapp.study.sweep.run import Sweep
 from rxapp.study.sweep.settings import Sampling, Workers
 from rxapp.study.sweep.simulate import Simulation
-from sim.settings import InputError
 
 # Some points stop at their errors, so that batches which ran ahead must be thrown away.
 POINTS = make_grid({"sigma": ["0.4", "0.45", "0.5"], "detector": ["ideal"]}, Sampling(60_000, 300))

@@ -1,0 +1,1 @@
+"""Virtual devices, served to the real libiio over loopback."""

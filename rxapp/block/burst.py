@@ -1,0 +1,66 @@
+"""A short burst, searched whole under its exact covariance."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.block.branches import Beam, outlier_cost_of
+from rxapp.block.search import Span, empty_paths, search
+from rxapp.block.tree import Tree, burst_tree
+from rxapp.detectors.linear import RIDGE, estimate_symbols
+from rxapp.detectors.placement import Placement
+from rxapp.detectors.result import Detection
+from rxapp.sim.adc.calibrated import calibrated
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.link import Link
+
+_MAX_SYMBOLS = 16
+_MAX_SAMPLES = 1024
+_SILENCE_SAMPLES = 32  # or two symbols if that is more; farther ones tell next to nothing
+_WIDTHS = (2048, 32768)
+_SPREAD = 18.0
+_ALLOWANCE = 1.5  # on a pulse's tail, every sample can be half a cell off
+_ALARM = 30.0
+_MAX_PATH_VALUES = 2**23
+
+
+def is_short(placement: Placement) -> bool:
+    """Whether the exact tree is affordable. A longer burst is searched as a stream."""
+    return placement.symbols <= min(_MAX_SYMBOLS, _MAX_SAMPLES // placement.oversampling)
+
+
+def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) -> Detection:
+    """The symbols and wraps of least metric; all erased if even that fails the metric test."""
+    stride, count, converter = link.oversampling, placement.symbols, calibrated(link)
+    silence = max(_SILENCE_SAMPLES, 2 * stride)
+    start = max(0, placement.first_symbol_at - silence)
+    codes = codes[start : placement.peaks[-1] + silence + 1]
+    placement = Placement(placement.first_symbol_at - start, stride, count, is_burst=True)
+    tree, step = _tree(link, placement, len(codes)), converter.fold_step
+    values = (converter.values / step).astype(np.float32)
+    unfolded, levels = values[codes], np.zeros(count, np.float32)
+    grid = 2 * math.sqrt(converter.white_variance) / step
+    outlier_cost = outlier_cost_of(converter.outlier_rate, grid)
+    for width in _WIDTHS:
+        width = min(width, _MAX_PATH_VALUES // len(tree.influence))
+        beam = Beam(
+            width, _SPREAD, len(tree.influence), _ALLOWANCE, _ALARM, outlier_cost, 0.0, grid, True
+        )
+        span = Span(0, 0, len(codes), 2**62)
+        passed, *_ = search(
+            codes, values, unfolded, levels, tree, beam, span, empty_paths(tree, beam)
+        )
+        if passed:
+            break
+    soft = estimate_symbols(unfolded * step, link, placement, converter.white_variance)
+    indices = nearest_index(levels * step, link.alphabet).astype(np.int16)
+    return Detection(indices, np.full(count, not passed), soft)
+
+
+@lru_cache(maxsize=4)
+def _tree(link: Link, placement: Placement, samples: int) -> Tree:
+    converter = calibrated(link)
+    white = max(converter.white_variance, RIDGE * (link.power + link.sigma**2))
+    return burst_tree(link, white, converter.fold_step, placement.times(samples), placement.symbols)

@@ -1,0 +1,87 @@
+"""The `block` detector on one block: unfold, filter, slice, and check the symbols."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.block import burst
+from rxapp.block.levels import DECISIVE, review, slice_symbols
+from rxapp.block.mend import mend
+from rxapp.block.pieces import Piece, find_pieces
+from rxapp.block.plan import plan_for
+from rxapp.block.track import Effort, Track
+from rxapp.detectors.placement import Placement
+from rxapp.detectors.result import Detection
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.sim.adc.converter import Codes
+from rxapp.sim.link import Link
+
+# In paths extended, which take some 40 ns each.
+_WORK_PER_SAMPLE = 1000
+_WORK_PER_EASY_SAMPLE = 150
+_LEAST_SYMBOLS = 4096
+
+
+def detect_block(
+    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+) -> Detection:
+    """Detect the symbols of one block, from a cold start."""
+    wide, stride, first = codes.astype(np.uint16), link.oversampling, placement.first_symbol_at
+    if placement.is_burst and burst.is_short(placement):
+        return burst.detect_burst(wide, link, placement)
+    if placement.is_burst:
+        # Between the peaks next to it, a burst is a stream whose other symbols happen to be 0.
+        wide = wide[max(0, first - stride + 1) : first + placement.symbols * stride]
+        first = min(first, stride - 1)
+    earlier, first_peak = divmod(first, stride)
+    return _detect_stream(wide, link, first_peak, settings.effort)[earlier:]
+
+
+def _detect_stream(
+    codes: NDArray[np.uint16], link: Link, first_peak: int, effort: float
+) -> Detection:
+    plan, stride = plan_for(link), link.oversampling
+    peaks = codes[first_peak::stride]
+    per_symbol = max(4, stride) * (_WORK_PER_SAMPLE if plan.uses_symbols else _WORK_PER_EASY_SAMPLE)
+    work = Effort(plan, int(effort * per_symbol * max(len(peaks), _LEAST_SYMBOLS)))
+    track = Track(codes, np.empty(len(codes), np.float32), first_peak, plan, work)
+
+    found = Detection.empty(len(peaks))
+    done = 0
+    for piece in _pieces(track):
+        start, stop = (-(-(end - first_peak) // stride) for end in (piece.start, piece.stop))
+        _give_up(found[done:start], peaks[done:start], link)
+        _decide(found[start:stop], track.part(piece.start, piece.stop), piece.shift_is_sure)
+        done = stop
+    _give_up(found[done:], peaks[done:], link)
+    return found
+
+
+def _pieces(track: Track) -> list[Piece]:
+    if not track.plan.hopeless:
+        return find_pieces(track)
+    track.guess()
+    return [Piece(track.first_peak, len(track), shift_is_sure=False)]
+
+
+def _decide(part: Detection, track: Track, shift_is_sure: bool) -> None:
+    """Fill in the symbols of an unbroken track."""
+    plan = track.plan
+    if plan.cells and not plan.hopeless and len(track) > 3 * plan.cells.reach:
+        if plan.predictor is None:
+            mend(track, plan.cells)
+        plan.cells.refine(track.unfolded)
+    plan.symbol_filter.apply(track.unfolded, track.first_peak, part.soft)
+    strain = slice_symbols(part.soft, plan.levels, part.indices)
+    if plan.hopeless:
+        part.erased[:] = True
+    elif strain > DECISIVE or not shift_is_sure:
+        part.erased[:] = review(part.soft, plan.levels)
+        slice_symbols(part.soft, plan.levels, part.indices)
+
+
+def _give_up(part: Detection, peaks: NDArray[np.uint16], link: Link) -> None:
+    """Erase these symbols; their estimates are the folded samples at their peaks."""
+    if len(part):
+        plan = plan_for(link)
+        part.soft[:], part.erased[:] = plan.values[peaks] * plan.levels.step, True
+        slice_symbols(part.soft, plan.levels, part.indices)

@@ -1,0 +1,138 @@
+"""A track through a block, and following it by the cheapest means that hold."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.block import greedy
+from rxapp.block.plan import Plan
+from rxapp.block.search import Paths, Span, empty_paths, search
+from rxapp.sim.core.jit import Floats
+
+GUARD_SYMBOLS = 4
+"""How many symbols next to a break are not trusted."""
+
+_NO_SYMBOLS = np.empty(0, np.float32)
+_GUESS_WIDTH = 16
+_STEPS_IN_RESERVE = 512
+_WORK_PER_CALL = 500  # what a search costs before its first step
+
+
+class Outcome(NamedTuple):
+    """How a pass over some samples ended."""
+
+    passed: bool
+    reached: int
+    calm: int
+    """The last sample at which the metric test showed no strain."""
+
+
+class Effort:
+    """The work left for a block, and the memory that its searches share."""
+
+    def __init__(self, plan: Plan, work: int) -> None:
+        self.left = work
+        self._plan = plan
+        self._paths: dict[int, Paths] = {}
+
+    def top_rung(self) -> int:
+        """The widest search that leaves enough for the narrow ones that may follow."""
+        wider = self._plan.rungs[1:]
+        return sum(rung.beam.width * _STEPS_IN_RESERVE <= self.left for rung in wider)
+
+    def paths(self, rung: int) -> Paths:
+        """The working memory for a rung."""
+        if rung not in self._paths:
+            self._paths[rung] = empty_paths(self._plan.tree, self._plan.rungs[rung].beam)
+        return self._paths[rung]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A block's codes, and their unfolded values so far."""
+
+    codes: NDArray[np.uint16]
+    unfolded: Floats
+    first_peak: int
+    plan: Plan
+    effort: Effort
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def peak_from(self, sample: int) -> int:
+        """The first peak at or after `sample`."""
+        return sample + (self.first_peak - sample) % self.plan.oversampling
+
+    def part(self, start: int, stop: int) -> "Track":
+        """A view of some of the samples."""
+        codes, unfolded = self.codes[start:stop], self.unfolded[start:stop]
+        return Track(codes, unfolded, self.peak_from(start) - start, self.plan, self.effort)
+
+    def mirrored(self) -> "Track":
+        """A copy with time reversed, under which the model stays the same."""
+        last_peak = (len(self) - 1 - self.first_peak) % self.plan.oversampling
+        codes, unfolded = self.codes[::-1].copy(), self.unfolded[::-1].copy()
+        return Track(codes, unfolded, last_peak, self.plan, self.effort)
+
+    def follow(self, first: int, known: int) -> int:
+        """Carry on the track that holds from `first` up to `known`, and return where it ends."""
+        plan, at = self.plan, known
+        while at < len(self):
+            rung, reached, trouble = self._cruise(first, at)
+            # The last samples have no later ones to vouch for them, so they are searched too.
+            while True:
+                back = plan.rungs[rung].back
+                free = max(known, trouble - back)
+                passed, reached, calm = self.resume(rung, first, free, reached + back)
+                if passed:
+                    break
+                rung, trouble = rung + 1, min(trouble, calm)
+                if rung > min(plan.top_repair_rung, self.effort.top_rung()):
+                    return max(known, trouble - GUARD_SYMBOLS * plan.oversampling)
+            at = reached if reached == len(self) else max(at + 1, reached - plan.settling)
+        return len(self)
+
+    def resume(
+        self, rung: int, first: int, free: int, stop: int, barred: tuple[int, int] = (0, 0)
+    ) -> Outcome:
+        """Search from `free` to `stop` at least, after the samples known from `first` on."""
+        plan = self.plan
+        start = self.peak_from(max(first, free - plan.memory))
+        passed, reached, calm, work = search(
+            self.codes,
+            plan.values,
+            self.unfolded,
+            _NO_SYMBOLS,
+            plan.tree,
+            plan.rungs[rung].beam,
+            Span(start, free, stop, self.effort.left, barred),
+            self.effort.paths(rung),
+        )
+        self.effort.left -= work + _WORK_PER_CALL
+        return Outcome(passed, reached, calm)
+
+    def rival(self, rung: int, free: int, barred: range) -> Floats:
+        """The best track that leaves this one from `free` on, and differs on `barred`."""
+        other = replace(self, unfolded=self.unfolded.copy())
+        other.resume(rung, 0, free, len(self), (barred.start, barred.stop))
+        return other.unfolded
+
+    def guess(self) -> None:
+        """Unfold from the first peak by a narrow search with no metric test."""
+        tree, beam = self.plan.tree, self.plan.rungs[0].beam._replace(width=_GUESS_WIDTH, alarm=1e9)
+        span, paths = Span(self.first_peak, 0, len(self), 2**62), empty_paths(tree, beam)
+        search(self.codes, self.plan.values, self.unfolded, _NO_SYMBOLS, tree, beam, span, paths)
+
+    def _cruise(self, first: int, at: int) -> tuple[int, int, int]:
+        """Go on by the cheapest means until its test fails, or the codes end.
+
+        Returns the next rung up, where it stopped, and the last sample without strain.
+        """
+        plan = self.plan
+        if plan.predictor is None or at - first < greedy.TAPS:
+            return 1, *self.resume(0, first, at, len(self))[1:]
+        reached, calm = greedy.descend(self.codes, plan.values, self.unfolded, plan.predictor, at)
+        return 0, reached, calm

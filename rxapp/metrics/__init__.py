@@ -1,0 +1,1 @@
+"""Counting errors: alignment with what was sent, and confidence intervals."""

@@ -1,0 +1,59 @@
+"""What to hold the measured SER against, worked out beside the counting."""
+
+import dataclasses
+import math
+import threading
+from contextlib import suppress
+
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.link import Link
+from rxapp.sim.theory import ideal_ser
+
+_SIGMA_TOLERANCE = 0.03
+
+
+class Yardsticks:
+    """The ideal bound, a conventional ADC's SER, and the link's prospects, at the latest σ."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self.link = info.link
+        self.conventional: float | None = None
+        self.warning: str | None = None
+        self._is_clocked = info.samples_per_symbol is None
+        self._knows_sigma = self._is_clocked
+        self._worked_sigma = math.nan
+        self._worker: threading.Thread | None = None
+
+    @property
+    def bound(self) -> float | None:
+        """The SER of an ideal unquantised receiver, once the noise is known."""
+        return ideal_ser(self.link) if self._knows_sigma else None
+
+    def update(self, sigma: float | str | None) -> None:
+        """Take the measured σ, if there is one, and start any work that it calls for."""
+        if isinstance(sigma, float | int) and sigma != self.link.sigma:
+            with suppress(InputError):  # an estimate past every limit says nothing
+                self.link = dataclasses.replace(self.link, sigma=sigma)
+                self._knows_sigma = True
+        is_current = math.isclose(self.link.sigma, self._worked_sigma, rel_tol=_SIGMA_TOLERANCE)
+        if self._is_clocked and not is_current and not self._is_working():
+            self._worked_sigma = self.link.sigma
+            self._worker = threading.Thread(target=self._work, args=(self.link,), daemon=True)
+            self._worker.start()
+
+    def finish(self, abort: threading.Event) -> None:
+        """Wait for the figures that belong to the last σ."""
+        while self._is_working() and not abort.wait(0.01):
+            self.update(None)
+
+    def _is_working(self) -> bool:
+        return self._worker is not None and self._worker.is_alive()
+
+    def _work(self, link: Link) -> None:
+        # Imported here, so that the first figures need not wait for them.
+        from rxapp.study.conventional import conventional_ser
+        from rxapp.study.feasibility import link_warning
+
+        self.warning = link_warning(link)
+        self.conventional = conventional_ser(link)

@@ -1,0 +1,1 @@
+"""The adaptive receiver, a file a stage; `chain` joins them."""

@@ -1,0 +1,1 @@
+"""The paper's detectors as published, and the baselines that unfold first."""

@@ -1,0 +1,95 @@
+"""From unfolded samples to symbols."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rxapp.detectors.linear import decide, estimate_symbols
+from rxapp.detectors.placement import Placement
+from rxapp.detectors.result import Detection
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.reference.baselines.b2r2 import check_b2r2, unfold_by_b2r2
+from rxapp.reference.baselines.differences import unfold_by_differences
+from rxapp.reference.baselines.iter_sis import unfold_by_sieving
+from rxapp.reference.baselines.model import Samples, SignalModel
+from rxapp.reference.baselines.recursion import unfold_by_cbhf, unfold_by_prediction
+from rxapp.sim.adc.calibrated import calibrated
+from rxapp.sim.adc.converter import Codes
+from rxapp.sim.alphabet import nearest_index
+from rxapp.sim.burst import BurstShaper
+from rxapp.sim.link import Link
+
+UNFOLDERS: dict[str, Callable[[Samples, SignalModel], Samples]] = {
+    "prediction": unfold_by_prediction,
+    "cbhf": unfold_by_cbhf,
+    "b2r2": unfold_by_b2r2,
+    "iter-sis": unfold_by_sieving,
+    "differences": unfold_by_differences,
+}
+
+# A long record is unfolded in overlapping pieces, so that a wrong wrap spoils only one of them.
+_PIECE_SYMBOLS = 64
+_OVERLAP_SYMBOLS = 8
+
+
+def detect_by_unfolding(
+    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+) -> Detection:
+    """Unfold by `settings.method`, settle the shift by 2λ from the residuals, filter and slice."""
+    if settings.method == "b2r2":
+        check_b2r2(len(codes), placement.is_burst)
+    model, unfold = SignalModel.of(link), UNFOLDERS[settings.method]
+    folded = calibrated(link).values[codes]
+    if not placement.symbols:
+        return decide(np.zeros(0), link)
+    if placement.is_burst and (placement.symbols <= _PIECE_SYMBOLS or settings.method == "b2r2"):
+        unfolded = _settled(unfold(folded, model), link, placement)
+    else:
+        unfolded = _in_pieces(folded, link, placement, lambda piece: unfold(piece, model))
+    return decide(estimate_symbols(unfolded, link, placement, model.white_variance), link)
+
+
+def plausible_shifts(link: Link) -> Samples:
+    """The multiples of 2λ by which an unfolded record may be off, smallest first."""
+    step = calibrated(link).fold_step
+    most = math.ceil((max(link.alphabet[-1], 0) - min(link.alphabet[0], 0)) / step)
+    return step * np.array(sorted(range(-most, most + 1), key=abs))
+
+
+def _in_pieces(
+    folded: Samples, link: Link, placement: Placement, unfold: Callable[[Samples], Samples]
+) -> Samples:
+    length, overlap = _PIECE_SYMBOLS * link.oversampling, _OVERLAP_SYMBOLS * link.oversampling
+    unfolded, peaks = folded.copy(), placement.peaks
+    for start in range(0, len(folded), length):
+        high = min(start + length + overlap, len(folded))
+        low = max(high - length - 2 * overlap, 0)
+        piece = unfold(folded[low:high])
+        inside = peaks[slice(*np.searchsorted(peaks, [low, high]))] - low
+        if len(inside):
+            piece = _settled(
+                piece, link, Placement(inside[0], link.oversampling, len(inside), False)
+            )
+        unfolded[start : start + length] = piece[start - low : start - low + length]
+    return unfolded
+
+
+def _settled(unfolded: Samples, link: Link, placement: Placement) -> Samples:
+    """The shifted record that the symbols at its peaks explain best.
+
+    A burst's symbols must explain all its samples, and a stream's only the peaks themselves.
+    """
+    levels, step = np.array(link.alphabet), calibrated(link).fold_step
+    centring = step * np.rint((levels.mean() - np.median(unfolded[placement.peaks])) / step)
+    shifts = centring + plausible_shifts(link)[:, None]
+    at_peaks = unfolded[placement.peaks] + shifts
+    decided = levels[nearest_index(at_peaks, link.alphabet)]
+    if placement.is_burst:
+        shaper = BurstShaper(link, placement.symbols, len(unfolded), placement.first_symbol_at)
+        residuals = unfolded + shifts - shaper.waveform(decided)
+    else:
+        residuals = at_peaks - decided
+    # Capped, so that a stretch that was lost does not outvote one that was not.
+    misfit = np.minimum(np.abs(residuals), step / 2) ** 2
+    return unfolded + shifts[misfit.sum(axis=1).argmin()]

@@ -1,0 +1,1 @@
+"""The modulo converter's model."""

@@ -1,0 +1,74 @@
+"""How a setting is declared and checked.
+
+A group of settings is a frozen dataclass whose fields come from `option`. The command line and
+the config file are both built from those declarations, so a setting is written down once.
+"""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Collection
+from difflib import get_close_matches
+from typing import Any
+
+from rxapp.sim.core.errors import InputError
+
+
+def option(default: Any, help: str, *, flag: str | None = None, metavar: str | None = None) -> Any:
+    """Declare a field that is also a flag; `flag` defaults to the field's name, dashed."""
+    return dataclasses.field(
+        default=default, metadata={"help": help, "flag": flag, "metavar": metavar}
+    )
+
+
+def flag_of(field: dataclasses.Field[Any]) -> str:
+    """The command-line flag of a field declared with `option`."""
+    return field.metadata["flag"] or "--" + field.name.replace("_", "-")
+
+
+def changed_flags(group: Any) -> list[str]:
+    """The flags of the settings in `group` that differ from their defaults."""
+    return [
+        flag_of(field)
+        for field in dataclasses.fields(group)
+        if field.metadata and getattr(group, field.name) != field.default
+    ]
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`, or an error that names the setting."""
+    if not (_within(value, low, high) and value == int(value)):  # type: ignore[call-overload]
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def real_number(name: str, value: object, low: float, high: float) -> float:
+    """`value` as a float from `low` to `high`, or an error that names the setting."""
+    if not _within(value, low, high):
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
+    return float(value)  # type: ignore[arg-type]
+
+
+def one_of(name: str, value: str, choices: Collection[str]) -> str:
+    """`value` if it is among `choices`, or an error that lists them."""
+    if value not in choices:
+        raise InputError(
+            f"{name} must be one of {', '.join(choices)}, not {value!r}."
+            + suggestion(str(value), choices)
+        )
+    return value
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    """A sentence that offers the choice nearest to a mistyped word, if one is near.
+
+    >>> suggestion("bist", ["bits", "sigma"])
+    " Did you mean 'bits'?"
+    """
+    near = get_close_matches(word, list(choices), n=1)
+    return f" Did you mean {near[0]!r}?" if near else ""
+
+
+def _within(value: Any, low: float, high: float) -> bool:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and low <= value <= high and abs(value) != math.inf
