@@ -56,12 +56,7 @@ def make_pulse(pulse: "str | ArrayLike | Pulse", samples_per_symbol: float) -> P
     else:
         with suppress(ValueError):
             taps = np.asarray(pulse)
-            if (
-                taps.ndim == 1
-                and taps.dtype.kind in "iuf"
-                and np.isfinite(taps).all()
-                and any(taps)
-            ):
+            if taps.ndim == 1 and taps.dtype.kind in "iuf" and 0 < np.abs(taps).sum() < np.inf:
                 return Pulse("taps", 1.0, taps.astype(float), samples_per_symbol)
     raise InputError(
         "pulse (--pulse) must be rrc:ROLL_OFF or rc:ROLL_OFF with a roll-off from 0 to 1, sinc, "

@@ -33,22 +33,25 @@ def reachable_from(folder):
     return seen
 
 
-@pytest.mark.parametrize(("package", "above"), [("sim", {"hw", "rxapp"}), ("hw", {"rxapp"})])
-def test_imports_run_one_way(package, above):
-    tops = {name.split(".")[0] for name in reachable_from(package)}
-    assert "sim" in tops
-    assert not tops & above
+@pytest.mark.parametrize(("package", "allowed"), [("sim", {"sim"}), ("hw", {"hw", "sim"})])
+def test_imports_run_one_way(package, allowed):
+    parts = {name.split(".")[1] for name in reachable_from(package) if name.startswith("rxapp.")}
+    assert parts - {"__version__"} == allowed
 
 
-def test_no_detector_can_reach_the_payload_or_the_noise():
-    reached = reachable_from("rxapp/detectors")
-    assert "rxapp.sim.frame" in reached
-    assert not reached & {"rxapp.sim.pattern", "rxapp.sim.channel", "rxapp.sim.transmitter"}
+@pytest.mark.parametrize("folder", ["detectors", "block", "reference", "receiver"])
+def test_no_detector_can_reach_the_payload_the_noise_or_a_source(folder):
+    secrets = {"rxapp.sim.pattern", "rxapp.sim.channel", "rxapp.sim.transmitter"}
+    assert secrets <= reachable_from("hw"), "the names have changed"
+    reached = reachable_from(f"rxapp/{folder}")
+    assert not reached & secrets
+    assert not [name for name in reached if name.startswith("rxapp.hw")]
 
 
-def test_a_users_own_sim_py_can_import_rxapp(tmp_path):
-    (tmp_path / "sim.py").write_text("import rxapp\nprint(rxapp.Link().bits)")
-    (tmp_path / "hw.py").touch()
-    run = partial(subprocess.run, cwd=tmp_path, capture_output=True, text=True)
-    assert run([sys.executable, "sim.py"]).stdout == "5\n"
-    assert "give that one another name" in run([sys.executable, "-c", "import hw, rxapp"]).stderr
+def test_a_users_own_sim_py_and_hw_py_stay_theirs(tmp_path):
+    (tmp_path / "hw.py").write_text("mine = 7")
+    script = "import hw, rxapp, rxapp.hw.backend\nimport hw\nprint(rxapp.Link().bits, hw.mine)"
+    (tmp_path / "sim.py").write_text(script)
+    run = partial(subprocess.check_output, cwd=tmp_path, text=True)
+    assert run([sys.executable, "sim.py"]) == "5 7\n"
+    assert run([sys.executable, "-c", "import sim"]) == "5 7\n"

@@ -2,11 +2,11 @@
 
 import csv
 import dataclasses
-import importlib.metadata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from rxapp import __version__
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.theory import ideal_ser
 from rxapp.study.sweep.grid import Point
@@ -36,7 +36,7 @@ class Table:
 
     def add(self, point: Point, result: Result) -> None:
         """Store a result. The file is whole at every moment."""
-        self._keep(point, result, importlib.metadata.version("rxapp"))
+        self._keep(point, result, __version__)
         self._write()
 
     def row(self, point: Point) -> Row:

@@ -13,7 +13,7 @@ from rxapp.sim.alphabet import nearest_index
 from rxapp.sim.channel import Noise
 from rxapp.sim.transmitter import periodic_waveform
 
-KEPT = Path(__file__).parents[3] / "vectors"
+KEPT = Path(__file__).parents[2] / "vectors"
 
 
 def received(link, symbols, seed=0):
