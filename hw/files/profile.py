@@ -12,7 +12,8 @@ from rxapp.hw.files.output import append, create
 from rxapp.hw.files.text import decode_text
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import real_number, suggestion, whole_number
+from rxapp.sim.core.options import real_number, suggestion
+from rxapp.sim.core.versions import check_version
 from rxapp.sim.link_options import LinkOptions
 
 PROFILE_VERSION = 1
@@ -69,12 +70,7 @@ def apply_profile(path: Path, link: LinkOptions) -> LinkOptions:
 
 
 def _profile(content: Mapping[str, Any]) -> Profile:
-    version = whole_number("version", content.get("version"), 1, 2**31)
-    if version > PROFILE_VERSION:
-        raise InputError(
-            f"it is a version {version} profile, but this rxapp reads up to version "
-            f"{PROFILE_VERSION}; upgrade rxapp."
-        )
+    check_version("It", content.get("version"), PROFILE_VERSION)
     flaws, names = content.get("flaws", {}), vars(Flaws())
     if not isinstance(flaws, dict):
         raise InputError(f"flaws must be a JSON object, not {flaws!r}.")

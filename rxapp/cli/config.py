@@ -8,6 +8,7 @@ from typing import Any
 from rxapp.hw.files.text import decode_text
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import suggestion
+from rxapp.sim.core.versions import check_version
 
 CONFIG_VERSION = 1
 _MAX_BYTES = 2**20
@@ -18,11 +19,7 @@ _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number"}
 def read_config(path: Path, kinds: Mapping[str, type]) -> dict[str, Any]:
     """The file's settings, each checked against the type that `kinds` gives for its key."""
     table = _read_table(path)
-    version = table.pop("version", CONFIG_VERSION)
-    if version != CONFIG_VERSION:
-        raise InputError(
-            f"{path} has version {version!r}, but this rxapp reads version {CONFIG_VERSION}."
-        )
+    check_version(path, table.pop("version", 1), CONFIG_VERSION)
     settings: dict[str, Any] = {}
     for name, value in _entries(table):
         key = name.replace("-", "_")

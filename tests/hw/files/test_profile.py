@@ -47,7 +47,7 @@ def test_flags_override_the_profile(tmp_path):
     [
         ("{", "not valid JSON"),
         ([1], "no converter profile"),
-        (VERSION_1 | {"version": 2}, "version 2 profile"),
+        (VERSION_1 | {"version": 2}, "has version 2"),
         (VERSION_1 | {"fold_threshold": "0.4"}, "fold_threshold must be a number"),
         (VERSION_1 | {"flaw": {}}, "Did you mean 'flaws'"),
         (VERSION_1 | {"flaws": {"ofset": 0}}, "Did you mean 'offset'"),
