@@ -1,6 +1,7 @@
 """A capture, whatever its format: named channels, and their samples in pieces."""
 
 import contextlib
+import re
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,11 +12,15 @@ from numpy.typing import NDArray
 
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.stream import Block
+from rxapp.sim.core.text import listing, quoted, shortened
 
 CHUNK_VALUES = 2**20
 """About how many values a reader holds at a time."""
 
 Chunks = Generator[NDArray[Any], None, None]
+_RAIL = re.compile(
+    r"(?<![a-z])(?:(?P<i>i|re|real|in.?phase)|q|im|imag|imaginary|quad|quadrature)(?![a-z])"
+)
 
 
 class Segment(NamedTuple):
@@ -34,6 +39,9 @@ class Channels:
 
     names: tuple[str, ...]
     is_complex: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "names", tuple(shortened(name, 200) for name in self.names))
 
     @classmethod
     def numbered(cls, count: int, is_complex: bool = False) -> "Channels":
@@ -63,11 +71,10 @@ class Channels:
         [2, 0]
         """
         picked = list(range(len(self.columns)))
-        if [name.upper() for name in self.columns] == ["Q", "I"]:
-            picked.reverse()
         if choice is not None:
-            words = [choice] if self._find(choice) else choice.split(",")
-            picked = [column for word in words for column in self._require(word, flag)]
+            picked = self._chosen(choice, flag)
+        elif len(picked) == 2:
+            picked = self.pair or picked
         if len(picked) == rails:
             return picked
         if rails == 2:
@@ -78,15 +85,51 @@ class Channels:
         both = ", or take both with --iq" if len(picked) == 2 and flag == "--channel" else ""
         raise InputError(f"The input has the columns {self._listing}; pick one with {flag}{both}.")
 
+    def signal(self, choice: str | None, iq: bool = False, flag: str = "--channel") -> list[int]:
+        """The column of one real signal, or the I and Q columns of a complex one.
+
+        A complex channel, columns headed as I and Q, and a choice of two need no `iq`.
+
+        >>> Channels(("imag", "real")).signal(None), Channels(("x", "y")).signal("y")
+        ([1, 0], [1])
+        """
+        if choice is None:
+            if pair := self.pair:
+                return pair
+            if len(self.columns) == 2 and not iq:
+                raise InputError(
+                    f"The input has the columns {self._listing}; pick one with {flag}, or take "
+                    f"both as I and Q with {flag} 1,2."
+                )
+            return self.pick(None, 2 if iq else 1, flag)
+        return self.pick(choice, 2 if iq or len(self._chosen(choice, flag)) == 2 else 1, flag)
+
+    @property
+    def pair(self) -> list[int]:
+        """The columns of I and Q, if the headings name exactly one such pair; else none."""
+        stems: dict[str, list[tuple[bool, int]]] = {}
+        for column, name in enumerate(self.columns):
+            words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[IQ])(?=[A-Z][a-z])", " ", name).lower()
+            for rail in _RAIL.finditer(words):
+                stem = f"{words[: rail.start()]}*{words[rail.end() :]}"
+                stems.setdefault(stem, []).append((not rail["i"], column))
+        pairs = [sorted(rails) for rails in stems.values()]
+        pairs = [rails for rails in pairs if [is_q for is_q, _ in rails] == [False, True]]
+        return [column for _, column in pairs[0]] if len(pairs) == 1 else []
+
     @property
     def _listing(self) -> str:
-        return ", ".join(self.columns[:12]) + (", ..." if len(self.columns) > 12 else "")
+        return listing(self.columns)
+
+    def _chosen(self, choice: str, flag: str) -> list[int]:
+        words = [choice] if self._find(choice) else choice.split(",")
+        return [column for word in words for column in self._require(word, flag)]
 
     def _require(self, word: str, flag: str) -> list[int]:
         if found := self._find(word):
             return found
         raise InputError(
-            f"{flag} {word.strip()!r} names no single column; give one of {self._listing}, "
+            f"{flag} {quoted(word.strip())} names no single column; give one of {self._listing}, "
             "or its number from 1."
         )
 
@@ -122,6 +165,9 @@ class Capture:
     fields: Mapping[str, Any] = field(default_factory=dict)
     """A SigMF recording's global fields."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(shortened(note, 600) for note in self.notes))
+
     def noting(self, *notes: str) -> "Capture":
         """The same capture with more notes."""
         return replace(self, notes=(*self.notes, *notes))
@@ -140,6 +186,15 @@ class Capture:
                     yield Block(index, held[:count], overflows)
                     held, overflows = held[count:], 0
                     position, index = position + count, index + count
+
+    def signal_blocks(
+        self, choice: str | None, size: int = CHUNK_VALUES, iq: bool = False
+    ) -> Generator[Block, None, None]:
+        """Like `blocks`, for the one signal that `Channels.signal` picks: 1-D, real or complex."""
+        columns = self.channels.signal(choice, iq)
+        with contextlib.closing(self.blocks(size)) as blocks:
+            for block in blocks:
+                yield Block(block.index, as_signal(block.samples[:, columns]), block.overflows)
 
     def head(self, count: int) -> NDArray[Any]:
         """Up to `count` of the first samples of all columns; gaps are closed up."""
@@ -163,6 +218,12 @@ class Capture:
             if len(chunk):
                 return chunk
         raise InputError(f"{self.path} became shorter while it was being read; read it again.")
+
+
+def as_signal(rails: NDArray[Any]) -> NDArray[Any]:
+    """One column as a vector of float64, or I and Q as one of complex128."""
+    values = np.ascontiguousarray(rails, np.float64)
+    return (values.view(np.complex128) if rails.shape[1] == 2 else values)[:, 0]
 
 
 @contextlib.contextmanager
