@@ -1,12 +1,12 @@
 """What detectors return, and what the pipeline asks of one that works through a stream."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.sim.core.stream import Block, Status
+from rxapp.sim.core.stream import Block, Stage, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +50,6 @@ class Decided:
     """Readings for the monitor. A `sigma` among them replaces the link's in the SER bound."""
 
 
-class Receiver(Protocol):
-    """Turns a stream's blocks into decisions, which do not depend on the blocks' sizes."""
-
-    def feed(self, block: Block) -> list[Decided]:
-        """Take the next block, and return what has been decided since the last call."""
-
-    def finish(self) -> list[Decided]:
-        """The stream has ended: return the rest."""
+StreamDetector = Stage[Block, list[Decided]]
+"""Turns a stream's blocks into decisions."""
+Receiver = Any

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 
-from rxapp.detectors.result import Decided, Detection, Receiver
+from rxapp.detectors.result import Decided, Detection, StreamDetector
 from rxapp.detectors.stream import compiling_notice, make_receiver
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.detector_job import DetectorJob
@@ -78,7 +78,7 @@ class _Relay:
         self._first_index = self._symbols = 0
         self._next_news = 0.0
 
-    def run(self, receiver: Receiver) -> Fault | None:
+    def run(self, receiver: StreamDetector) -> Fault | None:
         """Work through the stream, and return the fault that ended it, if one did."""
         while not self._sender.can_send:
             if self._control.stop.is_set() or self._control.abort.is_set():
@@ -90,7 +90,7 @@ class _Relay:
         if end is None:
             return PeerLostError("The detector stage was ended in mid-stream.")
         try:
-            self._deliver(receiver.finish())
+            self._deliver(receiver.flush())
         except InputError:
             if not end.fault:  # else the stream was cut short, which is the real cause
                 raise
@@ -106,7 +106,7 @@ class _Relay:
         self._send(self._nothing())
         self._sender.end(End(self._symbols, fault), self._control.abort)
 
-    def _feed(self, receiver: Receiver) -> End | None:
+    def _feed(self, receiver: StreamDetector) -> End | None:
         asked = False
         while not self._control.abort.is_set():
             if self._control.stop.is_set() and not asked:
@@ -118,7 +118,7 @@ class _Relay:
                 return End(self.totals.samples, error)
             if isinstance(item, End):
                 return item
-            self._deliver(receiver.feed(item) if item else [])
+            self._deliver(receiver.push(item) if item else [])
         return None
 
     def _read(self, message: Message) -> Block:

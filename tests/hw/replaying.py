@@ -45,8 +45,8 @@ def replay(path, link=None, files=None, **source):
 def decisions(info, blocks):
     receiver = make_receiver(info, DetectorSettings())
     for block in blocks:
-        yield from receiver.feed(block)
-    yield from receiver.finish()
+        yield from receiver.push(block)
+    yield from receiver.flush()
 
 
 def score(info, blocks, pattern=None):

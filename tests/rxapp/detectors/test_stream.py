@@ -18,7 +18,7 @@ INFO = StreamInfo(LINK, "test", sample_rate_hz=1e4)  # so slow that blocks are s
 
 def decide(blocks, info=INFO, **options):
     receiver = make_receiver(info, DetectorSettings(**options))
-    return [part for block in blocks for part in receiver.feed(block)] + receiver.finish()
+    return [part for block in blocks for part in receiver.push(block)] + receiver.flush()
 
 
 def cut(*edges, offset=0):
