@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from rxapp.pipeline.faults import Fault, fault_from_json
+from rxapp.pipeline.progress import Progress
 from rxapp.pipeline.settings import Job, abort_seconds
 from rxapp.sim.core.errors import DeviceError
 
@@ -47,6 +48,7 @@ class Child:
                 env=os.environ | _ENVIRONMENT,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
+        self.progress = Progress(self._process.pid)
         threading.Thread(target=self._listen, daemon=True).start()
 
     @property
@@ -72,6 +74,10 @@ class Child:
     def stop(self) -> None:
         """Ask the stage to end the run in good order."""
         self._tell("stop")
+
+    def order(self, change: dict[str, Any]) -> None:
+        """Pass a change to the stage's `Control.orders`."""
+        self._tell(json.dumps(change))
 
     def abort(self) -> None:
         """Ask the stage to release everything and exit."""

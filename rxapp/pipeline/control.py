@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from queue import SimpleQueue
 from typing import Any
 
 
@@ -15,4 +16,9 @@ class Control:
     stop: threading.Event = field(default_factory=threading.Event)
     """End the run in good order."""
     abort: threading.Event = field(default_factory=threading.Event)
-    """Release everything and return, waiting for nobody."""
+    """Release everything and return, waiting for nobody.
+
+    A stage that neither looks at this nor computes is taken to have stalled.
+    """
+    orders: SimpleQueue[dict[str, Any]] = field(default_factory=SimpleQueue)
+    """Changes that the user asks for while the stage runs."""

@@ -1,9 +1,11 @@
 """A stage as a process: `python -m rxapp.pipeline.stage NAME`, as `child.Child` starts it.
 
-The first line of stdin is the job. A further line means stop, and the end of stdin means abort:
-it comes when the parent asks for it, and also when the parent dies. Reports go to stdout.
+The first line of stdin is the job. Each further one is `stop` or an order in JSON. The end of stdin
+means abort: it comes when the parent asks for it, and also when the parent dies. Reports go to
+stdout.
 """
 
+import ctypes
 import dataclasses
 import gc
 import json
@@ -17,16 +19,36 @@ import typing
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
+from rxapp.hw.stdin import take_stdin
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.faults import Fault, fault_to_json
 from rxapp.sim.core.errors import DeviceError, InputError
 
+_TURN_SECONDS = 0.2
+_CONSOLE_CLOSED = 2  # Windows' CTRL_CLOSE_EVENT. Logging off and shutting down have higher numbers.
+_CONSOLE_GRACE_SECONDS = 5.0
+
+
+class _ReportingEvent(threading.Event):
+    """Reports that it is being looked at, which shows that the stage's loop still turns."""
+
+    def __init__(self, report: Callable[[str, Any], None]) -> None:
+        super().__init__()
+        self._report, self._turns, self._next_at = report, 0, 0.0
+
+    def is_set(self) -> bool:
+        if (now := time.monotonic()) >= self._next_at:
+            self._turns, self._next_at = self._turns + 1, now + _TURN_SECONDS
+            self._report("turns", self._turns)
+        return super().is_set()
+
 
 def main(name: str) -> NoReturn:
     """Run the named stage, report how it ended, and exit."""
-    control = Control(_reporter())
+    stdin, report = take_stdin(), _reporter()
+    control = Control(report, abort=_ReportingEvent(report))
     _pass_on_signals(control)
     fault: Fault | None = None
     try:
@@ -34,9 +56,11 @@ def main(name: str) -> NoReturn:
         run = _load(name)  # meanwhile the stage before this one finds its port
         gc.freeze()
         gc.enable()
-        if line := sys.stdin.readline():
+        if line := stdin.readline():
             order = json.loads(line)
-            threading.Thread(target=_obey, args=(control, order["abort_s"]), daemon=True).start()
+            arguments = stdin, control, order["abort_s"]
+            threading.Thread(target=_obey, args=arguments, daemon=True).start()
+            report("working", True)
             run(_from_json(typing.get_type_hints(run)["job"], order["job"]), control)
     except (InputError, DeviceError) as error:
         fault = error
@@ -56,6 +80,8 @@ def _from_json(kind: Any, values: Mapping[str, Any]) -> Any:
     def restored(hint: Any, value: Any) -> Any:
         if dataclasses.is_dataclass(hint):
             return _from_json(hint, value)
+        if isinstance(value, list) and typing.get_origin(hint) is tuple:
+            return tuple(restored(typing.get_args(hint)[0], item) for item in value)
         is_path = value is not None and Path in (hint, *typing.get_args(hint))
         return Path(value) if is_path else value
 
@@ -98,15 +124,29 @@ def _pass_on_signals(control: Control) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, tell)
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+
+        @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)
+        def on_console_event(event: int) -> bool:
+            if event >= _CONSOLE_CLOSED:  # the process ends when this returns: mute the radio first
+                control.abort.set()
+                time.sleep(_CONSOLE_GRACE_SECONDS)
+            return True  # Ctrl-Break reaches the supervisor too
+
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(on_console_event))  # Windows keeps calling it
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(on_console_event, True)
+    else:
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             signal.signal(signal.SIGHUP, tell)
         signal.pthread_sigmask(signal.SIG_SETMASK, [])
 
 
-def _obey(control: Control, abort_s: float) -> None:
-    for _ in sys.stdin:
-        control.stop.set()
+def _obey(stdin: TextIO, control: Control, abort_s: float) -> None:
+    for line in stdin:
+        if line.startswith("{"):
+            control.orders.put(json.loads(line))
+        else:
+            control.stop.set()
     control.abort.set()
     time.sleep(abort_s)
     os._exit(1)  # the stage is stuck, or compiling

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 
+from rxapp.hw.stdin import take_stdin
 from rxapp.sim.core.errors import DeviceError
 
 _START_SECONDS = 120
@@ -20,6 +21,7 @@ class ChildDevice:
             stdout=subprocess.PIPE,
             text=True,
             start_new_session=True,  # Ctrl-C must leave it up until its client has shut down
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def wait_for_uri(self) -> str:
@@ -43,5 +45,6 @@ class ChildDevice:
 
 def serve_parent(uri: str) -> None:
     """Tell the parent where the device listens, and return when the parent has gone."""
+    parent = take_stdin()
     print(uri, flush=True)
-    sys.stdin.read()
+    parent.read()
