@@ -10,13 +10,63 @@ from numpy.typing import ArrayLike, NDArray
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.sim.adc import converter
 from rxapp.sim.adc.converter import Codes, Converter, checked_codes
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.adc.folding import FoldingStage
+from rxapp.sim.core.arrays import checked_samples
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import one_of, whole_number
-from rxapp.sim.link import Link
+from rxapp.sim.core.options import one_of, real_number, whole_number
+from rxapp.sim.link import MAX_BITS, Link
 
 _BLOCK_SAMPLES = 2**19
 _OPTIONS = [field.name for field in fields(DetectorSettings) if field.name != "method"]
+
+
+def fold(
+    samples: ArrayLike,
+    fold_threshold: float,
+    bits: int | None = None,
+    flaws: Flaws | None = None,
+    seed: int = 0,
+) -> NDArray[Any]:
+    """What a modulo ADC reads: each sample folded into [-λ, λ), and quantised.
+
+    Args:
+        samples: Real, or complex for a converter on each rail. Time runs along the first axis.
+        fold_threshold: λ, in the unit of `samples`.
+        bits: R. A reading is its code's value, -λ + (code + 1/2)·2λ/2^R. None: no quantiser.
+        flaws: How the converter departs from the ideal one.
+        seed: Seeds those flaws that are random.
+
+    Returns:
+        Readings in the shape and unit of `samples`.
+
+    >>> fold([0.5, 2.5 - 3.25j], 1.0)
+    array([0.5+0.j  , 0.5+0.75j])
+    >>> fold([-1.0, 0.3, 2.3], 1.0, bits=3)
+    array([-0.875,  0.375,  0.375])
+    """
+    values = checked_samples("samples", samples)
+    threshold = real_number("fold_threshold (--lambda)", fold_threshold, 1e-100, 1e100)
+    if bits is not None:
+        bits = whole_number("bits (--bits)", bits, 1, MAX_BITS)
+    kind = complex if values.dtype.kind == "c" else float
+    rails = np.ascontiguousarray(values, kind).view(float)
+    if flaws not in (None, Flaws()):
+        link = Link(bits=bits or MAX_BITS, flaws=flaws)
+        seed = whole_number("seed", seed, 0, 2**63 - 1)
+        columns = rails.reshape(len(np.atleast_1d(values)), -1 if rails.size else 1) / threshold
+        if bits is None:
+            readings = threshold * FoldingStage(link, seed, wideband=True).output(0, columns)
+        else:
+            levels = threshold * converter.full_scale(link) * converter.code_values(link)
+            readings = levels[Converter(link, seed, wideband=True).convert(0, columns)]
+    elif bits is None:
+        readings = converter.fold(rails, threshold)
+    else:
+        readings = converter.ideal_readings(rails, threshold, bits)
+    return readings.ravel().view(kind).reshape(values.shape)
 
 
 def convert(samples: ArrayLike, link: Link, seed: int = 0) -> Codes:
@@ -39,12 +89,10 @@ def convert(samples: ArrayLike, link: Link, seed: int = 0) -> Codes:
     if values.dtype.kind not in "iuf":
         hint = " For complex samples use Link(iq=True)." if values.dtype.kind == "c" else ""
         raise InputError(f"samples must be real numbers, not {values.dtype} values.{hint}")
-    if not (finite := np.isfinite(values)).all():
-        where = np.argwhere(np.atleast_1d(~finite))[0, 0]
-        raise InputError(f"samples must be finite, but sample {where} is {values[~finite][0]}.")
+    checked_samples("samples", values)
     columns = values.reshape(-1, link.rails if values.shape[1:] == (link.rails,) else 1)
-    converter = Converter(link, whole_number("seed", seed, 0, 2**63 - 1))
-    return converter.convert(0, columns.astype(np.float64, copy=False)).reshape(values.shape)
+    model = Converter(link, whole_number("seed", seed, 0, 2**63 - 1))
+    return model.convert(0, columns.astype(np.float64, copy=False)).reshape(values.shape)
 
 
 def detect(

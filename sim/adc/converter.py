@@ -1,5 +1,7 @@
 """The bit-accurate modulo converter."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -22,9 +24,9 @@ def fold(values: ArrayLike, fold_threshold: float) -> NDArray[np.float64]:
     >>> fold([0.5, 1.0, -3.25], 1.0)
     array([ 0.5 , -1.  ,  0.75])
     """
-    return (np.asarray(values, dtype=float) + fold_threshold) % (
-        2 * fold_threshold
-    ) - fold_threshold
+    # Both steps are exact, so no rounding carries a value just below -λ up to +λ.
+    rest = np.fmod(np.asarray(values, dtype=float), 2 * fold_threshold)
+    return rest - 2.0 * fold_threshold * (1 * (rest >= fold_threshold) - (rest < -fold_threshold))
 
 
 def ideal_codes(samples: NDArray[np.float64], link: Link) -> Codes:
@@ -33,17 +35,28 @@ def ideal_codes(samples: NDArray[np.float64], link: Link) -> Codes:
     >>> ideal_codes(np.array([-1.0, -1e-300, 0.0, 1.0]), Link(bits=2))
     array([0, 1, 2, 0], dtype=uint8)
     """
+    return _ideal_codes(samples, link.fold_threshold, link.bits)
+
+
+def ideal_readings(samples: NDArray[np.float64], fold_threshold: float, bits: int) -> NDArray[Any]:
+    """The value of each sample's ideal code, for a λ in any unit."""
+    step = 2 * fold_threshold / 2**bits
+    return (_ideal_codes(samples, fold_threshold, bits) + (0.5 - 2 ** (bits - 1))) * step
+
+
+def _ideal_codes(samples: NDArray[np.float64], fold_threshold: float, bits: int) -> Codes:
+    step = 2 * fold_threshold / 2**bits
     with np.errstate(over="ignore"):
-        quotient = samples / link.step
-    cell = np.floor(quotient)
+        quotient = samples / step
+    bins = np.floor(quotient)
     # Only a quotient that came out whole can have been rounded across a boundary.
     # fmod is exact but slow, so it settles just those.
-    whole = cell == quotient
+    whole = bins == quotient
     if whole.any():
-        cell[whole] = np.fmod(samples[whole], 2 * link.fold_threshold) // link.step
-    codes = cell.astype(np.int64).astype(code_dtype(link.bits))
-    codes += 2 ** (link.bits - 1)
-    codes &= 2**link.bits - 1
+        bins[whole] = np.fmod(samples[whole], 2 * fold_threshold) // step
+    codes = bins.astype(np.int64).astype(code_dtype(bits))
+    codes += 2 ** (bits - 1)
+    codes &= 2**bits - 1
     return codes
 
 
@@ -82,16 +95,19 @@ def full_scale(link: Link) -> float:
 
 
 class Converter:
-    """The link's converters, one a rail, working through a stream."""
+    """The link's converters, one a rail, working through a stream.
 
-    def __init__(self, link: Link, seed: int) -> None:
+    With `wideband` the input may be any signal: of the link only λ, the bits and the flaws count.
+    """
+
+    def __init__(self, link: Link, seed: int, wideband: bool = False) -> None:
         self._link = link
-        self._stage = None if link.flaws == Flaws() else FoldingStage(link, seed)
+        self._stage = None if link.flaws == Flaws() else FoldingStage(link, seed, wideband)
 
     def convert(self, index: int, samples: NDArray[np.float64]) -> Codes:
         """The codes of `samples`, shaped (count, rails), which start at stream index `index`."""
         if self._stage is None:
             return ideal_codes(samples, self._link)
         half = 2 ** (self._link.bits - 1)
-        cells = np.floor(self._stage.output(index, samples) / (full_scale(self._link) / half))
-        return np.clip(cells + half, 0, 2 * half - 1).astype(code_dtype(self._link.bits))
+        bins = np.floor(self._stage.output(index, samples) / (full_scale(self._link) / half))
+        return np.clip(bins + half, 0, 2 * half - 1).astype(code_dtype(self._link.bits))

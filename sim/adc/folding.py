@@ -25,10 +25,12 @@ class FoldingStage:
     array([ 0.75, -0.25, -0.75,  0.25])
     """
 
-    def __init__(self, link: Link, seed: int) -> None:
+    def __init__(self, link: Link, seed: int, wideband: bool = False) -> None:
         self._link = link
         self._seed = seed
-        self._slope_weights = slope_filter(link)[0] if link.flaws.jitter else np.empty(0)
+        self._slope_weights = np.empty(0)
+        if link.flaws.jitter:
+            self._slope_weights = _differentiator() if wideband else slope_filter(link)[0]
         self._end: int | None = None
         self._recent = np.empty(0)
         self._folds: Samples | float = 0.0
@@ -66,9 +68,10 @@ class FoldingStage:
     def _slopes(self, index: int, samples: Samples) -> Samples:
         """The input's change per sample period; 0 until enough samples have gone by."""
         joined = np.concatenate([self._recent, samples]) if index == self._end else samples
-        self._recent, self._end = joined[1 - _SLOPE_TAPS :].copy(), index + len(samples)
+        taps = len(self._slope_weights)
+        self._recent, self._end = joined[1 - taps :].copy(), index + len(samples)
         slopes = np.zeros(samples.shape)
-        if (known := len(joined) - _SLOPE_TAPS + 1) > 0:
+        if (known := len(joined) - taps + 1) > 0:
             for start, weight in enumerate(self._slope_weights[::-1]):
                 slopes[-known:] += weight * joined[start : start + known]
         return slopes
@@ -115,6 +118,15 @@ def slope_filter(link: Link) -> tuple[Samples, float]:
     with_slope = (correlation(lags + nudge) - correlation(lags - nudge)) / (2 * nudge)
     weights = np.linalg.solve(covariance + _SLOPE_RIDGE * np.eye(_SLOPE_TAPS), with_slope)
     return weights.astype(float), float(weights @ covariance @ weights)
+
+
+def _differentiator() -> Samples:
+    """The slope of any signal within 0.4 of the sample rate, as it was 12 samples ago.
+
+    Jitter is white and independent of the signal, so the lag leaves its noise the same.
+    """
+    lags = np.arange(-12, 13)
+    return np.kaiser(len(lags), 5) * (-1.0) ** lags / np.where(lags, lags, np.inf)
 
 
 def _running_clip(start: Samples | float, low: Samples, high: Samples) -> Samples:
