@@ -1,30 +1,20 @@
-"""The conventional ADC that a modulo ADC competes with: the same bits, and clipping."""
+"""The conventional ADC on a `Link`, where the symbols are known and errors can set its gain."""
 
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rxapp.sim.alphabet import nearest_index
 from rxapp.sim.channel import Noise
 from rxapp.sim.link import Link
 from rxapp.sim.pulse import sampled_spectrum
 from rxapp.sim.transmitter import periodic_waveform
+from rxapp.study.rival import quantise
 
 _SAMPLES = 2**19
 _TUNING_SYMBOLS = 4096
 _RANGES = np.geomspace(0.4, 2.5, 25)  # over the largest level
-
-
-def quantise(samples: ArrayLike, bits: int, input_range: float) -> NDArray[np.float64]:
-    """The output of a mid-rise quantiser that clips at ±`input_range`.
-
-    >>> quantise([-9.0, -0.1, 0.6], bits=2, input_range=1.0)
-    array([-0.75, -0.25,  0.75])
-    """
-    cells = 2 ** (bits - 1)
-    step = input_range / cells
-    return (np.clip(np.floor(np.asarray(samples) / step), -cells, cells - 1) + 0.5) * step
 
 
 @lru_cache(maxsize=256)
