@@ -1,12 +1,16 @@
 """What every source of samples provides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
+from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number, whole_number
+from rxapp.sim.core.signal import DEFAULT_PULSE, Signal
 from rxapp.sim.core.stream import MAX_BLOCK_SAMPLES, Block, StreamInfo
+from rxapp.sim.link import MAX_OVERSAMPLING
+from rxapp.sim.link_options import LinkOptions
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,22 @@ class SourceSettings:
     channel: str | None = option(None, "The channel or column that holds the folded signal.")
     symbol_rate_hz: float | None = option(
         None,
-        "Symbols a second, roughly, for samples from a real converter with no symbol clock.",
+        "Symbols a second, roughly, for samples with no symbol clock.",
         flag="--symbol-rate",
     )
     block_size: int | None = option(None, "Samples a block. The result does not depend on it.")
+    modulation: str | None = option(
+        None,
+        "Use the adaptive receiver, for bpsk, qpsk, psk8, qam16, qam64, qam256 or pam2 to pam16.",
+    )
+    carrier_hz: float | None = option(
+        None,
+        "With --modulation, where the signal lies, roughly: an IF, or an offset in I/Q.",
+        flag="--carrier",
+    )
+    fold: bool = option(
+        False, "The input was never folded: put it through the model, at --lambda and --bits."
+    )
 
     def __post_init__(self) -> None:
         if self.seed is not None:
@@ -43,6 +59,22 @@ class SourceSettings:
             real_number("--symbol-rate", self.symbol_rate_hz, 1e-3, 1e12)
         if self.block_size is not None:
             whole_number("--block-size", self.block_size, 1, MAX_BLOCK_SAMPLES)
+        if self.modulation is not None:
+            constellation(self.modulation)
+        if self.carrier_hz is not None:
+            real_number("--carrier", self.carrier_hz, -1e12, 1e12)
+
+    def refuse_carrier(self) -> None:
+        """Raise if --carrier was given; for a run that has turned out to have no modulation."""
+        if self.carrier_hz is not None:
+            raise InputError("--carrier is for the adaptive receiver; give --modulation too.")
+
+    @property
+    def needs_iq(self) -> bool:
+        """Whether the signal cannot be real: its symbols are complex, and it has no carrier."""
+        if self.modulation is None or self.carrier_hz:
+            return False
+        return not constellation(self.modulation).is_real
 
 
 @dataclass(frozen=True)
@@ -59,9 +91,10 @@ class RecordSettings:
 
 
 class Backend(Protocol):
-    """A source of folded samples. Its constructor only checks settings.
+    """A source of samples, which it only delivers. Its constructor only checks settings.
 
-    A bad setting or file raises `InputError`, and a failed device `DeviceError`.
+    A bad setting or file raises `InputError`, and a failed device `DeviceError`. One that would
+    overflow while nobody reads it may have `rewind()`: stop, and let the next read start afresh.
     """
 
     def open(self) -> StreamInfo:
@@ -76,3 +109,73 @@ class Backend(Protocol):
 
     def close(self) -> None:
         """Release everything. Safe at any time, and more than once."""
+
+
+def describe_signal(
+    name: str,
+    rate_hz: float | None,
+    link: LinkOptions,
+    source: SourceSettings,
+    rails: int,
+    kind: str,
+    default_samples_per_symbol: float | None = None,
+) -> StreamInfo:
+    """A stream for the adaptive receiver, as --modulation and its flags describe it."""
+    if source.symbol_rate_hz and link.oversampling:
+        raise InputError("--symbol-rate and --oversampling both set the symbols' rate; give one.")
+    per_symbol = samples_per_symbol(rate_hz, source) or link.oversampling
+    per_symbol = per_symbol or default_samples_per_symbol
+    if per_symbol is None:
+        raise InputError("--modulation needs --symbol-rate, or --oversampling samples a symbol.")
+    if rails == 1 and source.needs_iq:
+        raise InputError(
+            f"The samples are real, so {source.modulation} needs its --carrier. "
+            "If they are I/Q, name both columns with --channel, or the type with --format."
+        )
+    signal = Signal(
+        str(source.modulation),
+        link.pulse or DEFAULT_PULSE,
+        carrier_of(rate_hz, source),
+        link.fold_threshold,
+    )
+    oversampling = max(min(round(per_symbol), MAX_OVERSAMPLING), 1)
+    return StreamInfo(
+        replace(link.converter(rails == 2), oversampling=oversampling),
+        name,
+        rate_hz,
+        samples_per_symbol=real_number("--oversampling", per_symbol, 1, 1e6),
+        carries_test_signal=False,
+        kind=kind,
+        signal=signal,
+        noise_known=False,
+    )
+
+
+def samples_per_symbol(rate_hz: float | None, source: SourceSettings) -> float | None:
+    """The nominal value that --symbol-rate gives, or None without that flag."""
+    if source.symbol_rate_hz is None:
+        return None
+    ratio = _known(rate_hz) / source.symbol_rate_hz
+    if not 1 <= ratio <= 1e6:
+        raise InputError(
+            f"--symbol-rate {source.symbol_rate_hz:g} at {rate_hz:g} S/s makes {ratio:.3g} samples "
+            "a symbol, not 1 to a million; check it and --sample-rate."
+        )
+    return ratio
+
+
+def carrier_of(rate_hz: float | None, source: SourceSettings) -> float:
+    """--carrier in cycles a sample."""
+    carrier = source.carrier_hz / _known(rate_hz) if source.carrier_hz else 0.0
+    if abs(carrier) > 0.5:
+        raise InputError(
+            f"--carrier {source.carrier_hz:g} lies beyond half the sample rate, {rate_hz:g} S/s. "
+            "Give the signal's frequency within the samples, not on the air."
+        )
+    return carrier
+
+
+def _known(rate_hz: float | None) -> float:
+    if rate_hz is None:
+        raise InputError("The input does not state its sample rate; give --sample-rate as well.")
+    return rate_hz

@@ -1,12 +1,11 @@
-"""The emulated backend: the test signal, noise and the converter model."""
+"""The emulated backend: the test signal and noise, as they reach a converter."""
 
 import time
 
 from rxapp.hw.backend import SourceSettings
-from rxapp.sim.adc.converter import Converter
 from rxapp.sim.channel import NoisySignal
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.core.stream import UNFOLDED, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 
 _BLOCK_SAMPLES = 2**16
@@ -32,13 +31,12 @@ class EmulatedBackend:
 
     def open(self) -> StreamInfo:
         self._signal = NoisySignal(self._link, self._seed)
-        self._converter = Converter(self._link, self._seed)
-        return StreamInfo(self._link, "emulated converter", self._rate_hz)
+        return StreamInfo(self._link, "emulated converter", self._rate_hz, kind=UNFOLDED)
 
     def read(self) -> Block:
         count = self._keep_pace(self._rate_hz) if self._rate_hz else self._block_size
         index, self._index = self._index, self._index + count
-        return Block(index, self._converter.convert(index, self._signal.samples(index, count)))
+        return Block(index, self._signal.samples(index, count))
 
     def close(self) -> None:
         """There is nothing to release."""

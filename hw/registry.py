@@ -1,5 +1,6 @@
 """The backends by name. This module is light: a backend is imported only when it is made."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,6 +21,9 @@ _TAKEN_BY = {
     "--input": ("replay",),
     "--channel": ("replay", "zmq", "iio"),
     "--symbol-rate": ("replay", "zmq", "iio"),
+    "--modulation": ("pluto", "replay", "zmq", "iio"),
+    "--carrier": ("pluto", "replay", "zmq", "iio"),
+    "--fold": ("replay", "zmq", "iio"),
     "--values": ("replay", "zmq", "iio"),
     "--first-symbol-at": ("replay", "zmq", "iio"),
     "--record-raw": ("pluto",),
@@ -43,8 +47,15 @@ class BackendSettings:
 
     def __post_init__(self) -> None:
         one_of("--backend", self.backend, BACKENDS)
-        if self.backend != "replay" and not self.converter:  # else a file supplies the rest
-            self.link.resolve()
+        source = self.source
+        if source.fold and self.link.fold_threshold == math.inf:
+            raise InputError("--fold needs a finite --lambda; inf means that there is no fold.")
+        if source.modulation:
+            self.link.converter(iq=False)
+        elif self.backend != "replay":  # else a recording may supply the rest
+            source.refuse_carrier()
+            if not self.converter:
+                self.link.resolve()
         for group, usually in (
             (self.source, BACKENDS),
             (self.record, BACKENDS),

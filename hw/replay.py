@@ -1,24 +1,20 @@
 """The replay backend: our own recordings as they were, and other files as the flags say."""
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 
-from rxapp.hw.backend import Backend, SourceSettings
+from rxapp.hw.backend import Backend, SourceSettings, carrier_of, samples_per_symbol
 from rxapp.hw.files import extension
 from rxapp.hw.files.capture import Capture, open_capture
 from rxapp.hw.files.settings import FileSettings
-from rxapp.hw.foreign import (
-    JUDGED_SAMPLES,
-    READINGS,
-    find_meaning,
-    foreign_info,
-    interpret,
-    samples_per_symbol,
-)
+from rxapp.hw.imported import JUDGED_SAMPLES, describe_imported, find_meaning, interpret
 from rxapp.hw.pluto.settings import raw_path
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.stream import Block, Status, StreamInfo
+from rxapp.sim.core.signal import Signal
+from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, Status, StreamInfo
+from rxapp.sim.core.text import counted
 from rxapp.sim.link import Link
 from rxapp.sim.link_options import LinkOptions
 
@@ -45,13 +41,16 @@ class ReplayBackend:
     def open(self) -> StreamInfo:
         self.close()
         capture = open_capture(self._path, self._files)
-        if capture.fields.get(extension.KIND) == extension.RADIO_IQ:
+        if capture.fields.get(extension.KIND) == RADIO_IQ:
             return self._open_raw(self._path)
         recorded = extension.recorded_info(capture)
         if recorded is None:
-            return self._open_foreign(capture)
-        link = self._link.resolve(recorded.link)
-        if recorded.samples_per_symbol is None and (conflict := _conflict(recorded.link, link)):
+            return self._open_imported(capture)
+        if recorded.signal or self._source.modulation:
+            link = self._link.converter(recorded.link.iq, recorded.link)
+        else:
+            link = self._link.resolve(recorded.link)
+        if recorded.kind == CODES and (conflict := self._conflict(recorded.link, link)):
             return self._open_raw_sibling(capture, conflict)
         return self._open_own(capture, recorded, link)
 
@@ -68,9 +67,16 @@ class ReplayBackend:
         self._raw = self._blocks = None
 
     def _open_own(self, capture: Capture, recorded: StreamInfo, link: Link) -> StreamInfo:
-        rate_hz = self._source.sample_rate_hz or recorded.sample_rate_hz
-        first = self._files.first_symbol_at
-        changed = [name for name, value in vars(link).items() if vars(recorded.link)[name] != value]
+        source, first = self._source, self._files.first_symbol_at
+        rate_hz = source.sample_rate_hz or recorded.sample_rate_hz
+        per_symbol = samples_per_symbol(rate_hz, source) or recorded.samples_per_symbol
+        signal = self._signal(recorded, rate_hz)
+        if signal:
+            per_symbol = self._link.oversampling or per_symbol or link.oversampling
+            changed = _changed(recorded.signal, signal) if recorded.signal else []
+        else:
+            changed = _changed(recorded.link, link)
+        kind = READINGS if per_symbol and not signal else recorded.kind
         overruled = [f"The flags overrule the recorded {', '.join(changed)}."] if changed else []
         info = replace(
             recorded,
@@ -78,26 +84,66 @@ class ReplayBackend:
             source=f"replay of {self._path.name}: {recorded.source}",
             sample_rate_hz=rate_hz,
             first_symbol_at=recorded.first_symbol_at if first is None else first,
-            samples_per_symbol=samples_per_symbol(rate_hz, self._source)
-            or recorded.samples_per_symbol,
+            samples_per_symbol=per_symbol,
             notes=(*capture.notes, *overruled, *(f"When recorded: {n}" for n in recorded.notes)),
+            kind=UNFOLDED if source.fold else kind,
+            signal=signal,
+            carries_test_signal=recorded.carries_test_signal
+            and bool(signal) == bool(recorded.signal),
+            noise_known=not signal and (recorded.noise_known or self._link.states_noise),
         )
-        meaning = "codes" if info.samples_per_symbol is None else READINGS
-        columns = capture.channels.pick(self._source.channel, link.rails)
-        status = {} if "sigma" in changed else extension.recorded_status(capture)
-        self._start(capture, columns, meaning, link, status)
+        status = extension.recorded_status(capture)
+        if "sigma" in changed:
+            status.pop("sigma", None)
+        columns = capture.channels.pick(source.channel, link.rails)
+        self._start(capture, columns, info.kind, link, status)
         return info
 
-    def _open_foreign(self, capture: Capture) -> StreamInfo:
-        link, name = self._link.resolve(), f"replay of {self._path.name} ({capture.format})"
-        columns = capture.channels.pick(self._source.channel, link.rails)
-        info = foreign_info(link, name, capture.sample_rate_hz, self._source, self._files)
-        meaning, notes = READINGS, list[str]()
-        if info.samples_per_symbol is None:
+    def _signal(self, recorded: StreamInfo, rate_hz: float | None) -> Signal | None:
+        """The recorded signal, with what the flags say in its place."""
+        source, signal = self._source, recorded.signal
+        if not (signal or source.modulation):
+            source.refuse_carrier()
+            return None
+        given = {
+            "modulation": source.modulation,
+            "pulse": self._link.pulse,
+            "carrier": None if source.carrier_hz is None else carrier_of(rate_hz, source),
+            "fold_threshold": self._link.fold_threshold,
+        }
+        # On a link the matched filter stands before the fold.
+        signal = signal or Signal(str(source.modulation), f"rc:{recorded.link.roll_off:g}")
+        signal = replace(signal, fold_threshold=None) if source.fold else signal
+        return replace(signal, **{key: value for key, value in given.items() if value is not None})
+
+    def _open_imported(self, capture: Capture) -> StreamInfo:
+        source, channels, iq = self._source, capture.channels, bool(self._link.iq)
+        if source.modulation:
+            is_pair = source.needs_iq and source.channel is None and len(channels.columns) == 2
+            columns = channels.signal(source.channel, iq or is_pair)
+        else:
+            source.refuse_carrier()
+            columns = channels.pick(source.channel, 2 if iq else 1)
+        name, rate_hz = f"replay of {self._path.name} ({capture.format})", capture.sample_rate_hz
+        info = describe_imported(name, rate_hz, len(columns), self._link, source, self._files)
+        meaning, notes = info.kind, list[str]()
+        if info.kind == CODES:
             first = capture.head(JUDGED_SAMPLES)[:, columns]
-            meaning, notes = find_meaning(first, link, self._files)
-        self._start(capture, columns, meaning, link, {})
+            meaning, notes = find_meaning(first, info.link, self._files)
+        self._start(capture, columns, meaning, info.link, {})
         return replace(info, finite=True, notes=(*capture.notes, *info.notes, *notes))
+
+    def _conflict(self, recorded: Link, wanted: Link) -> str:
+        """The recorded converter's settings that the flags contradict, in words."""
+        if self._source.fold or self._link.fold_threshold == math.inf:
+            return f"--lambda {recorded.fold_threshold:g}"
+        return " and ".join(
+            f"{flag} {getattr(recorded, name):g}"
+            if name != "iq"
+            else counted(recorded.rails, "rail")
+            for name, flag in _CONVERTER_FLAGS.items()
+            if getattr(recorded, name) != getattr(wanted, name)
+        )
 
     def _open_raw_sibling(self, capture: Capture, conflict: str) -> StreamInfo:
         path = raw_path(capture.path)
@@ -128,10 +174,5 @@ class ReplayBackend:
         self._blocks = blocks()
 
 
-def _conflict(recorded: Link, wanted: Link) -> str:
-    """The recorded converter's settings that the flags contradict, in words."""
-    return " and ".join(
-        f"{flag} {getattr(recorded, name):g}" if name != "iq" else f"{recorded.rails} rail(s)"
-        for name, flag in _CONVERTER_FLAGS.items()
-        if getattr(recorded, name) != getattr(wanted, name)
-    )
+def _changed(recorded: object, wanted: object) -> list[str]:
+    return [name for name, value in vars(wanted).items() if vars(recorded)[name] != value]

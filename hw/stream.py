@@ -10,11 +10,11 @@ from rxapp.hw.backend import SourceSettings
 from rxapp.hw.files.base import Channels
 from rxapp.hw.files.datatype import parse_datatype
 from rxapp.hw.files.settings import FileSettings
-from rxapp.hw.foreign import JUDGED_SAMPLES, READINGS, find_meaning, foreign_info, interpret
 from rxapp.hw.gnuradio import looks_tagged, parse_message
+from rxapp.hw.imported import JUDGED_SAMPLES, describe_imported, find_meaning, interpret
 from rxapp.sim.adc.converter import code_dtype
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.core.stream import CODES, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 
 MAX_MESSAGE_BYTES = 2**24
@@ -39,8 +39,7 @@ class ZmqBackend:
                 "--backend zmq needs the sink's address, such as --uri tcp://127.0.0.1:5555."
             )
         files.refuse_unused(("--channel-count",), "a ZMQ stream")
-        self._link = link.resolve()
-        datatype = parse_datatype(files.format or ("cf32" if self._link.iq else "f32"))
+        datatype = parse_datatype(files.format or ("cf32" if link.iq or source.needs_iq else "f32"))
         if datatype is None:
             raise InputError(
                 "--format must be the sink's type: complex, float, int, short or byte, or a name "
@@ -48,9 +47,14 @@ class ZmqBackend:
             )
         self._uri, self._datatype, self._files = source.uri, datatype, files
         channels = Channels.numbered(files.channel_count, datatype.is_complex)
-        self._columns = channels.pick(source.channel, self._link.rails)
+        if source.modulation:
+            self._columns = channels.signal(source.channel, bool(link.iq))
+        else:
+            self._columns = channels.pick(source.channel, 2 if link.iq else 1)
         self._block_size = source.block_size or _BLOCK_SAMPLES
-        info = foreign_info(self._link, f"ZMQ stream from {source.uri}", None, source, files)
+        name = f"ZMQ stream from {source.uri}"
+        info = describe_imported(name, None, len(self._columns), link, source, files)
+        self._link = info.link
         note = f"Took the items to be {datatype.name} (--format)."
         self._info = replace(info, notes=(note, *info.notes))
         self._inlet: _Inlet | None = None
@@ -60,7 +64,7 @@ class ZmqBackend:
         self._inlet = _Inlet(self._uri)
         self._clock = _Clock(self._link.oversampling)
         self._is_tagged: bool | None = None
-        self._meaning = READINGS if self._info.samples_per_symbol else self._files.values
+        self._meaning = self._files.values if self._info.kind == CODES else self._info.kind
         self._unjudged: list[Block] = []
         self._ready: deque[Block] = deque()
         self._status: dict[str, float | str] = {}
@@ -72,7 +76,7 @@ class ZmqBackend:
             self._receive(self._inlet)
         status, self._status = self._status, {}
         if not self._ready:
-            dtype = np.float32 if self._meaning == READINGS else code_dtype(self._link.bits)
+            dtype = code_dtype(self._link.bits) if self._info.kind == CODES else np.float32
             return Block(self._end, np.empty((0, self._link.rails), dtype), status=status)
         block = _take_run(self._ready, self._block_size)
         self._end = block.end
@@ -121,7 +125,7 @@ class ZmqBackend:
         if self._is_tagged is None:
             self._is_tagged = is_tagged
             self._status["sink"] = f"{kind}, {'with' if is_tagged else 'without'} tags"
-            if kind == "PUB" and not is_tagged and self._meaning != READINGS:
+            if kind == "PUB" and not is_tagged and not self._info.samples_per_symbol:
                 self._status["warning"] = _UNTAGGED_PUB
         hold = self._queue if self._meaning else self._unjudged.append
         hold(Block(index, samples, restarts))

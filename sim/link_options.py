@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number
+from rxapp.sim.core.signal import DEFAULT_PULSE
 from rxapp.sim.link import Link
 
 MEASURED = "measured"
@@ -20,7 +21,10 @@ class LinkOptions:
     """
 
     fold_threshold: float | None = option(
-        None, "The converter folds into [-λ, λ). Default: 1.", flag="--lambda"
+        None,
+        "The converter folds into [-λ, λ). Default: 1. With --modulation it is found or "
+        "chosen, and inf means no fold.",
+        flag="--lambda",
     )
     bits: int | None = option(None, "The quantiser's resolution, 1 to 16. Default: 5.")
     oversampling: int | None = option(None, "Samples a symbol (OF), 1 to 64. Default: 4.")
@@ -35,7 +39,11 @@ class LinkOptions:
         None,
         "paper, paper1 to paper3, pamN, designed, designedN, or levels: -3,-1,1,3. Default: paper.",
     )
-    pulse: str | None = option(None, "sinc, or rrc:ROLL_OFF such as rrc:0.35. Default: sinc.")
+    pulse: str | None = option(
+        None,
+        "sinc or rrc:ROLL_OFF. Default: sinc. With --modulation also rc:ROLL_OFF or rect, "
+        f"and the default is {DEFAULT_PULSE}.",
+    )
     iq: bool | None = option(None, "Square QAM, with one converter a rail.")
     flaws: Flaws = field(default_factory=Flaws)
 
@@ -48,8 +56,25 @@ class LinkOptions:
         """Whether the backend is to report the noise that it finds, and add none."""
         return self.sigma == MEASURED
 
+    @property
+    def states_noise(self) -> bool:
+        """Whether the user has said how much noise there is."""
+        return self.snr_db is not None or self.sigma not in (None, MEASURED)
+
+    def converter(self, iq: bool, base: Link | None = None) -> Link:
+        """The link for the adaptive receiver, which describes only the converter."""
+        if self.alphabet is not None:
+            raise InputError("--alphabet and --modulation both set the symbols; give one of them.")
+        if self.states_noise:
+            raise InputError("With --modulation, state the noise with --esn0-db.")
+        threshold = None if self.fold_threshold == math.inf else self.fold_threshold
+        own = LinkOptions(threshold, self.bits, sigma="0", alphabet="pam2", iq=iq, flaws=self.flaws)
+        return own.resolve(base)
+
     def resolve(self, base: Link | None = None) -> Link:
         """The link with the given settings, and the rest from `base` or the defaults."""
+        if self.fold_threshold == math.inf:
+            raise InputError("--lambda inf, for samples that never fold, needs --modulation.")
         values = dict(vars(base)) if base else {}
         for name in ("fold_threshold", "bits", "oversampling", "alphabet", "pulse", "iq"):
             if getattr(self, name) is not None:

@@ -8,30 +8,36 @@ from typing import Any
 from rxapp.hw.files.base import Capture
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import real_number, whole_number
-from rxapp.sim.core.stream import Status, StreamInfo
+from rxapp.sim.core.stream import CODES, READINGS, StreamInfo
 from rxapp.sim.pattern import PATTERN_VERSION
 
 VERSION = "1.0.0"
-DECLARATION = {"name": "rxapp", "version": VERSION, "optional": True}
+DECLARATION = {"name": "rxapp", "version": "1.0.0", "optional": True}
 
 KIND = "rxapp:kind"
-CODES, READINGS, RADIO_IQ = "codes", "readings", "radio_iq"
+RADIO_IQ = "radio_iq"
 SAMPLE_COUNT = "rxapp:sample_count"
-MEASURED_SIGMA = "rxapp:measured_sigma"
 OVERFLOWS = "rxapp:overflows"
 PATTERN = "rxapp:pattern_version"
-_STREAM_KEYS = ("link", "source", "first_symbol_at", "samples_per_symbol", "notes")
+KEPT_READINGS = {"sigma": "rxapp:measured_sigma", "unlocked_symbols": "rxapp:unlocked_symbols"}
+"""The fields of the live run's readings that bear on its result."""
+_STREAM_KEYS = (
+    *("kind", "link", "source", "first_symbol_at", "samples_per_symbol", "notes"),
+    *("signal", "noise_known", "radio"),
+)
+
+
+def declaration(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The entry for `core:extensions`, with the oldest version that can replay these fields."""
+    return DECLARATION | ({"version": VERSION} if "rxapp:signal" in fields else {})
 
 
 def stream_fields(info: StreamInfo) -> dict[str, Any]:
     """The global fields from which `recorded_info` rebuilds `info`."""
     values = info.to_json()
-    fields = {
-        KIND: CODES if info.samples_per_symbol is None else READINGS,
-        PATTERN: PATTERN_VERSION if info.carries_test_signal else None,
-        **{f"rxapp:{key}": values[key] for key in _STREAM_KEYS},
-    }
-    return {key: value for key, value in fields.items() if value is not None}
+    fields = {f"rxapp:{key}": values[key] for key in _STREAM_KEYS}
+    fields[PATTERN] = PATTERN_VERSION if info.carries_test_signal else None
+    return {key: value for key, value in fields.items() if value not in (None, {})}
 
 
 def recorded_info(capture: Capture) -> StreamInfo | None:
@@ -44,26 +50,26 @@ def recorded_info(capture: Capture) -> StreamInfo | None:
         raise InputError(f"{capture.path}: {error}") from None
 
 
-def recorded_status(capture: Capture) -> Status:
+def recorded_status(capture: Capture) -> dict[str, float | str]:
     """The readings of the live run that bear on its result."""
-    sigma, name = capture.fields.get(MEASURED_SIGMA), f"{capture.path}: {MEASURED_SIGMA}"
-    return {} if sigma is None else {"sigma": real_number(name, sigma, 0, 1e12)}
+    return {
+        key: real_number(f"{capture.path}: {field}", capture.fields[field], 0, 2**62)
+        for key, field in KEPT_READINGS.items()
+        if capture.fields.get(field) is not None
+    }
 
 
 def _stream_info(fields: Mapping[str, Any], sample_rate_hz: float | None) -> StreamInfo:
     values = {key: fields[f"rxapp:{key}"] for key in _STREAM_KEYS if f"rxapp:{key}" in fields}
     if not isinstance(values.get("link"), dict):
         raise InputError("rxapp:link is missing, or is no JSON object.")
-    if (fields[KIND] == READINGS) != (values.get("samples_per_symbol") is not None):
-        raise InputError(f"rxapp:samples_per_symbol must come with {KIND} {READINGS}, and only so.")
-    return StreamInfo.from_json(
-        values
-        | {
-            "sample_rate_hz": sample_rate_hz,
-            "carries_test_signal": PATTERN in fields,
-            "finite": True,
-        }
-    )
+    is_clocked = values["kind"] == CODES and "signal" not in values
+    if is_clocked != (values.get("samples_per_symbol") is None):
+        raise InputError(
+            "rxapp:samples_per_symbol must come with readings or a signal, and only so."
+        )
+    known = {"sample_rate_hz": sample_rate_hz, "carries_test_signal": PATTERN in fields}
+    return StreamInfo.from_json(values | known | {"finite": True})
 
 
 def check_versions(path: Path, fields: Mapping[str, Any]) -> None:

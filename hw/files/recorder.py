@@ -6,7 +6,7 @@ from pathlib import Path
 from rxapp.hw.files import extension
 from rxapp.hw.files.sigmf_writer import SigmfWriter
 from rxapp.sim.adc.converter import code_dtype
-from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.core.stream import CODES, Block, StreamInfo
 
 
 class Recorder:
@@ -18,16 +18,17 @@ class Recorder:
 
     def __init__(self, path: Path, info: StreamInfo, overwrite: bool) -> None:
         code_bits = 8 * code_dtype(info.link.bits).itemsize
-        storage = f"u{code_bits}" if info.samples_per_symbol is None else "f32"
+        storage = f"u{code_bits}" if info.kind == CODES else "f32"
         fields = {"core:hw": info.source} | extension.stream_fields(info)
         datatype = ("c" if info.link.iq else "r") + storage
         self._writer = SigmfWriter(path, datatype, 1, info.sample_rate_hz, fields, overwrite)
 
     def write(self, block: Block) -> None:
         """Add a block. Pass empty ones too, since they may tell of a gap or of the noise."""
-        sigma = block.status.get("sigma")
-        if isinstance(sigma, int | float) and math.isfinite(sigma):
-            self._writer.update({extension.MEASURED_SIGMA: sigma})
+        for key, field in extension.KEPT_READINGS.items():
+            value = block.status.get(key)
+            if isinstance(value, int | float) and math.isfinite(value):
+                self._writer.update({field: value})
         self._writer.write(block.index, block.samples, block.overflows)
 
     def close(self) -> None:

@@ -54,6 +54,7 @@ class SigmfWriter:
             raise ValueError(f"{datatype!r} is no SigMF datatype")
         self._dtype, self._columns = parsed.dtype, parsed.columns(channels)
         self._hash = hashlib.sha512()
+        self._frequency_hz = fields.get("rxapp:radio", {}).get("frequency_hz")
         self._count = 0
         self._end: int | None = None  # the stream index after the last sample written
         self._index = self._overflows = 0  # as the last block left them, even an empty one
@@ -65,7 +66,7 @@ class SigmfWriter:
             "core:num_channels": channels,
             **({"core:sample_rate": sample_rate_hz} if sample_rate_hz else {}),
             "core:recorder": "rxapp",
-            "core:extensions": [extension.DECLARATION],
+            "core:extensions": [extension.declaration(fields)],
         }
         self._meta = _Metadata(meta_path, core | dict(fields))
         refuse_existing(meta_path, overwrite)
@@ -118,6 +119,7 @@ class SigmfWriter:
         return {
             "core:sample_start": self._count,
             "core:global_index": int(self._index),
+            **({"core:frequency": self._frequency_hz} if self._frequency_hz else {}),
             "core:datetime": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
             **({extension.OVERFLOWS: int(self._overflows)} if self._overflows else {}),
         }

@@ -1,4 +1,4 @@
-"""The iio backend: samples that are already folded, live from an IIO ADC."""
+"""The iio backend: samples, live from an IIO ADC."""
 
 import atexit
 import contextlib
@@ -13,14 +13,17 @@ from numpy.typing import NDArray
 from rxapp.hw import libiio
 from rxapp.hw.backend import SourceSettings
 from rxapp.hw.files.settings import FileSettings
-from rxapp.hw.foreign import READINGS, find_meaning, foreign_info, interpret
 from rxapp.hw.iio.acquirer import Acquirer
 from rxapp.hw.iio.adc import Adc
 from rxapp.hw.iio.settings import IioSettings
+from rxapp.hw.imported import describe_imported, find_meaning, interpret
 from rxapp.hw.virtual.iiod.child import ChildDevice
+from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.stream import MAX_BLOCK_SAMPLES, Block, StreamInfo
+from rxapp.sim.core.signal import DEFAULT_PULSE
+from rxapp.sim.core.stream import CODES, MAX_BLOCK_SAMPLES, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pulse import make_pulse
 
 _WAIT_SECONDS = 0.05
 _PATIENCE_SECONDS = 0.5
@@ -47,9 +50,11 @@ class IioBackend:
                 f"--uri {libiio.VIRTUAL} needs no hardware."
             )
         self._uri = libiio.resolve_uri(source.uri)
-        if source.seed is not None and self._uri != libiio.VIRTUAL:
+        if source.seed is not None and self._uri != libiio.VIRTUAL and not source.fold:
             raise InputError(f"--seed is for --uri {libiio.VIRTUAL}: a real ADC gets no noise.")
-        self._link, self._bits = link.resolve(), link.bits
+        is_iq = bool(link.iq or source.needs_iq or "," in (source.channel or ""))
+        self._link = link.converter(is_iq) if source.modulation else link.resolve()
+        self._options = link
         self._source, self._iio, self._files = source, iio, files or FileSettings()
         self._resources = contextlib.ExitStack()
         self._coming: Future[Block] | None = None
@@ -72,7 +77,7 @@ class IioBackend:
         held, size = self._held, self._source.block_size or MAX_BLOCK_SAMPLES
         counts = held.samples[:size]
         self._held = Block(held.index + len(counts), held.samples[size:])
-        values = self._volts(counts) if self._meaning in (READINGS, "folded") else counts
+        values = counts if self._meaning in ("codes", "signed") else self._volts(counts)
         return replace(held, samples=interpret(held.index, values, self._meaning, self._link))
 
     def close(self) -> None:
@@ -84,14 +89,16 @@ class IioBackend:
         self._offsets, self._scales = adc.read_scaling()
         name = f"{adc.model} at {self._uri}: {adc.name} {adc.channel_ids}"
         source = replace(self._source, sample_rate_hz=rate_hz)
-        info = foreign_info(self._link, name, rate_hz, source, self._files)
+        info = describe_imported(
+            name, rate_hz, self._link.rails, self._options, source, self._files
+        )
         symbol_samples = None if info.samples_per_symbol else self._link.oversampling
 
         # A trial buffer shows faults before the run starts, and what the samples are.
         has_flag = adc.find_flag()
         trial = Acquirer(adc, rate_hz, symbol_samples).next_block().samples
         adc.stop()
-        self._meaning, notes = self._judge(trial) if symbol_samples else (READINGS, [])
+        self._meaning, notes = self._judge(trial) if info.kind == CODES else (info.kind, [])
         self._acquirer = Acquirer(adc, rate_hz, symbol_samples)
         self._held = Block(0, trial[:0])
         self._coming = None
@@ -119,15 +126,21 @@ class IioBackend:
 
     def _start_virtual_board(self) -> str:
         link, source = self._link, self._source
+        if source.modulation:  # the board sends a link's test signal, of evenly spaced levels
+            points = constellation(source.modulation)
+            levels = len(np.unique(points.points.real.round(9)))
+            roll_off = make_pulse(self._options.pulse or DEFAULT_PULSE, 1).roll_off
+            link = replace(link, alphabet=f"pam{levels}", pulse=f"rrc:{roll_off}", sigma=None)  # type: ignore[arg-type]
+            link = replace(link, oversampling=self._options.oversampling or link.oversampling)
         if source.symbol_rate_hz:
-            link = replace(link, bits=self._bits or _VIRTUAL_BITS)
+            link = replace(link, bits=self._options.bits or _VIRTUAL_BITS)
         arguments = json.dumps([link.to_json(), source.symbol_rate_hz, source.seed or 0])
         child = ChildDevice("rxapp.hw.virtual.adc", arguments)
         self._resources.callback(child.close)
         return child.wait_for_uri()
 
     def _judge(self, counts: NDArray[Any]) -> tuple[str, list[str]]:
-        """Samples on the symbol clock are codes if the counts fit, and otherwise folded volts."""
+        """The samples are codes if the counts fit, and otherwise folded volts."""
         if not len(counts):
             raise InputError("The ADC overflowed at once; lower --sample-rate.")
         if self._files.values != "folded":

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from rxapp.hw.backend import Backend
 from rxapp.hw.files.recorder import Recorder
-from rxapp.hw.registry import make_backend
 from rxapp.pipeline.clock import CaptureClock
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.endpoint import POLL_SECONDS
@@ -15,6 +14,7 @@ from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.messages import End, samples_message
 from rxapp.pipeline.sender import Sender
 from rxapp.pipeline.settings import DEFAULT_SECONDS, AcquisitionJob
+from rxapp.pipeline.source import make_source
 from rxapp.pipeline.throttle import Throttle
 from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.core.stream import Block, StreamInfo
@@ -26,7 +26,7 @@ def acquire(job: AcquisitionJob, control: Control) -> None:
     with Sender("samples", job.bind, job.keys) as sender:
         control.report("address", sender.address)
         feed = _Feed(job, sender, control)
-        fault = _run_and_close(feed, make_backend(job.backend))
+        fault = _run_and_close(feed, make_source(job.backend))
         if control.abort.is_set():
             fault = fault or PeerLostError("The acquisition stage was ended in mid-stream.")
         control.report("totals", {"samples": feed.samples, "refused_messages": sender.refused})

@@ -14,7 +14,7 @@ from rxapp.pipeline.faults import Fault, fault_from_json, fault_to_json
 from rxapp.pipeline.wire import MAX_INDEX, Kind, MalformedError, Message
 from rxapp.sim.adc.converter import checked_codes, code_dtype
 from rxapp.sim.core.options import real_number, whole_number
-from rxapp.sim.core.stream import MAX_BLOCK_SAMPLES, Block, Status, StreamInfo
+from rxapp.sim.core.stream import CODES, MAX_BLOCK_SAMPLES, Block, Status, StreamInfo
 from rxapp.sim.link import Link
 
 MAX_SYMBOLS = 2**20
@@ -138,7 +138,7 @@ def finite_readings(status: Status) -> dict[str, float | str]:
 
 
 def _sample_dtype(info: StreamInfo) -> np.dtype[Any]:
-    native = np.dtype(np.float32) if info.samples_per_symbol else code_dtype(info.link.bits)
+    native = code_dtype(info.link.bits) if info.kind == CODES else np.dtype(np.float32)
     return native.newbyteorder("<")
 
 

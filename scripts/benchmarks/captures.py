@@ -17,6 +17,7 @@ from rxapp.hw.backend import SourceSettings
 from rxapp.hw.emulated import EmulatedBackend
 from rxapp.hw.files.capture import open_capture
 from rxapp.hw.files.recorder import Recorder
+from rxapp.pipeline.source import Source
 from rxapp.sim.link_options import LinkOptions
 from scripts.benchmarks.row import Row
 
@@ -81,7 +82,7 @@ def _memory_row(what: str, small: _Run, large: _Run) -> Row:
 
 
 def _record(path: Path, samples: int) -> None:
-    backend = EmulatedBackend(LinkOptions(), SourceSettings(block_size=_BLOCK_SAMPLES))
+    backend = Source(EmulatedBackend(LinkOptions(), SourceSettings(block_size=_BLOCK_SAMPLES)))
     with contextlib.closing(Recorder(path, backend.open(), overwrite=True)) as recorder:
         for _ in range(samples // _BLOCK_SAMPLES):
             recorder.write(backend.read())

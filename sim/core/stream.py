@@ -6,13 +6,20 @@ from typing import Any, Protocol, TypeVar
 
 from numpy.typing import NDArray
 
-from rxapp.sim.core.options import real_number, whole_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import one_of, real_number, whole_number
+from rxapp.sim.core.signal import Signal
 from rxapp.sim.link import Link
 
 Input = TypeVar("Input", contravariant=True)
 Output = TypeVar("Output", covariant=True)
 
 MAX_BLOCK_SAMPLES = 2**20
+
+CODES, READINGS = "codes", "readings"
+"""What a converter gives: codes of `code_dtype`, or float32 values in any unit."""
+UNFOLDED, RADIO_IQ = "unfolded", "radio_iq"
+"""What never leaves acquisition: floats for the converter model, and I/Q for the front end."""
 
 Status = Mapping[str, float | str]
 """Readings for the monitor and the summary. A key carries its unit, as in `carrier_offset_hz`.
@@ -46,8 +53,8 @@ class StreamInfo:
     samples_per_symbol: float | None = None
     """Set, to its nominal value, when there is no symbol clock.
 
-    Blocks then hold float32 readings in any unit instead of codes. Of `link` only the alphabet
-    and the pulse hold; the detector estimates the rest.
+    Without `signal`, blocks then hold readings, and of `link` only the alphabet, the pulse and
+    the rails hold.
     """
     carries_test_signal: bool = True
     """False when the symbols may be anything, so that not finding the pattern is no error."""
@@ -55,16 +62,35 @@ class StreamInfo:
     """Whether the stream ends by itself, as a file does."""
     notes: tuple[str, ...] = ()
     """Sentences for the user: what was assumed, and what to beware of."""
+    kind: str = ""
+    """What the blocks hold. The default is codes on a symbol clock, and else readings."""
+    signal: Signal | None = None
+    """Set for the adaptive receiver. `link` then describes only the converter and its rails."""
+    noise_known: bool = True
+    """False when the link's σ is only a default."""
+    modelled: bool = False
+    """Whether acquisition's converter model folds the samples, so that it has unfolded ones."""
+    radio: Mapping[str, float] = field(default_factory=dict)
+    """A radio's settings, such as `frequency_hz` and `rx_gain_db`, for a recording."""
+
+    def __post_init__(self) -> None:
+        if not self.kind:
+            object.__setattr__(self, "kind", READINGS if self.samples_per_symbol else CODES)
 
     def to_json(self) -> dict[str, Any]:
         """The description as plain values, for `from_json`."""
-        return vars(self) | {"link": self.link.to_json(), "notes": list(self.notes)}
+        signal = self.signal and self.signal.to_json()
+        return vars(self) | {"link": self.link.to_json(), "signal": signal, "notes": [*self.notes]}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> "StreamInfo":
         """Rebuild a description that came from outside, checking each value."""
         rate, per_symbol = values.get("sample_rate_hz"), values.get("samples_per_symbol")
-        notes = values.get("notes")
+        notes, signal, radio = values.get("notes"), values.get("signal"), values.get("radio")
+        if signal is not None and per_symbol is None:
+            raise InputError("A signal's description needs samples_per_symbol.")
+        usual = CODES if per_symbol is None else READINGS
+        kinds = (usual,) if signal is None else (CODES, READINGS)
         return cls(
             link=Link.from_json(values.get("link", "missing")),
             source=str(values.get("source", "unknown")),
@@ -78,6 +104,13 @@ class StreamInfo:
             carries_test_signal=bool(values.get("carries_test_signal", True)),
             finite=bool(values.get("finite", False)),
             notes=tuple(map(str, notes)) if isinstance(notes, list) else (),
+            kind=one_of("kind", values.get("kind", usual), kinds),
+            signal=None if signal is None else Signal.from_json(signal),
+            noise_known=bool(values.get("noise_known", per_symbol is None)),
+            modelled=bool(values.get("modelled", False)),
+            radio={key: real_number(key, value, -1e15, 1e15) for key, value in radio.items()}
+            if isinstance(radio, dict)
+            else {},
         )
 
 
@@ -88,7 +121,7 @@ class Block:
     index: int
     """The stream index of the first sample."""
     samples: NDArray[Any]
-    """Codes of `code_dtype`, or float32 readings, shaped (count, rails). It may be empty."""
+    """Of the stream's `kind`, shaped (count, rails). It may be empty."""
     overflows: int = 0
     """Gaps of unknown length just before this block, as the device reported them.
 

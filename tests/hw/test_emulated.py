@@ -3,21 +3,26 @@ import pytest
 
 from rxapp.hw import emulated
 from rxapp.hw.backend import SourceSettings
-from rxapp.hw.emulated import EmulatedBackend
+from rxapp.hw.registry import BackendSettings
+from rxapp.pipeline.source import make_source
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.link_options import LinkOptions
 from tests.hw.contract import BackendContract, read_blocks
 
 
+def emulator(link, **source):
+    return make_source(BackendSettings(source=SourceSettings(**source), link=link))
+
+
 class TestEmulated(BackendContract):
     @pytest.fixture(params=[LinkOptions(), LinkOptions(iq=True, bits=12, pulse="rrc:0.35")])
     def backend(self, request):
-        return EmulatedBackend(request.param, SourceSettings())
+        return emulator(request.param)
 
 
 def codes(link, count, **source):
-    backend = EmulatedBackend(link, SourceSettings(**source))
+    backend = emulator(link, **source)
     backend.open()
     return np.concatenate([block.samples for block in read_blocks(backend, count)])[:count]
 
@@ -41,7 +46,7 @@ class FakeTime:
 
 def test_a_paced_emulator_waits_for_its_clock_and_drops_what_is_not_read(monkeypatch):
     monkeypatch.setattr(emulated, "time", clock := FakeTime())
-    backend = EmulatedBackend(LinkOptions(), SourceSettings(sample_rate_hz=1e5))
+    backend = emulator(LinkOptions(), sample_rate_hz=1e5)
     backend.open()
     on_time = read_blocks(backend, 50_000)
     assert on_time[-1].end == 50_000
@@ -56,4 +61,4 @@ def test_a_paced_emulator_waits_for_its_clock_and_drops_what_is_not_read(monkeyp
 
 def test_the_emulator_has_no_noise_to_measure():
     with pytest.raises(InputError, match="--sigma measured"):
-        EmulatedBackend(LinkOptions(sigma="measured"), SourceSettings())
+        emulator(LinkOptions(sigma="measured"))

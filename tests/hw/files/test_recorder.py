@@ -113,10 +113,12 @@ RECORD_FOR_EVER = """
 import sys
 from rxapp.hw.backend import SourceSettings
 from rxapp.hw.emulated import EmulatedBackend
+from rxapp.pipeline.source import Source
 from rxapp.hw.files.recorder import Recorder
 from rxapp.sim.link_options import LinkOptions
 
-backend = EmulatedBackend(LinkOptions(), SourceSettings(block_size=20_001, sample_rate_hz=1e7))
+source = SourceSettings(block_size=20_001, sample_rate_hz=1e7)
+backend = Source(EmulatedBackend(LinkOptions(), source))
 recorder = Recorder(sys.argv[1], backend.open(), False)
 for number in range(5000):
     block = backend.read()

@@ -1,41 +1,64 @@
 """Samples from other tools, which do not say what they are: codes, folded values or readings."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.hw.backend import SourceSettings
+from rxapp.hw.backend import SourceSettings, describe_signal, samples_per_symbol
 from rxapp.hw.files.settings import FileSettings
 from rxapp.sim.adc.converter import code_dtype, full_scale, ideal_codes
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.core.stream import CODES, READINGS, UNFOLDED, StreamInfo
 from rxapp.sim.link import Link
+from rxapp.sim.link_options import LinkOptions
 
-READINGS = "readings"
-"""Besides the meanings that --values names: values in any unit, with no symbol clock."""
 JUDGED_SAMPLES = 2**16
 _FLOAT_SLACK = 1e-6  # λ may have been rounded up on its way through float32 or text
 _ENOUGH_FOR_A_HINT = 1000
 
 
-def foreign_info(
-    link: Link, name: str, rate_hz: float | None, source: SourceSettings, files: FileSettings
+def describe_imported(
+    name: str,
+    rate_hz: float | None,
+    rails: int,
+    options: LinkOptions,
+    source: SourceSettings,
+    files: FileSettings,
 ) -> StreamInfo:
-    """The stream as the flags describe it. `rate_hz` is the rate that it states, if any."""
+    """The stream as the flags describe it. `rate_hz` is the rate that it states, if any.
+
+    If its kind is codes, `find_meaning` tells how the samples stand for them. Any other kind is
+    itself a meaning for `interpret`.
+    """
     notes = []
     if rate_hz and source.sample_rate_hz and abs(source.sample_rate_hz / rate_hz - 1) > 1e-6:
         notes.append(f"--sample-rate overrules the file's {rate_hz:.9g} S/s.")
     rate_hz = source.sample_rate_hz or rate_hz
     if rate_hz is not None and rate_hz > 1e12:
         raise InputError(f"A rate of {rate_hz:g} S/s cannot be right; give --sample-rate.")
+    if source.fold and files.values:
+        raise InputError("--values describes folded samples; leave it out with --fold.")
     first = files.first_symbol_at or 0
+    if source.modulation:
+        if first:
+            raise InputError("--modulation finds the symbol clock; leave out --first-symbol-at.")
+        kind = UNFOLDED if source.fold else CODES if _states_codes(options, files) else READINGS
+        if kind == READINGS and options.bits:
+            notes.append("--bits is not used: the samples are taken as they are. See --fold.")
+        info = describe_signal(name, rate_hz, options, source, rails, kind)
+        return replace(info, notes=tuple(notes))
+    link = options.resolve()
     if source.symbol_rate_hz is None:
         notes.append(
             f"Took the samples to be on the symbol clock, {link.oversampling} a symbol "
             f"(--oversampling), with a peak at sample {first} (--first-symbol-at). "
             "If they are not, give --symbol-rate."
         )
+        if source.fold and options.fold_threshold is None:
+            notes.append("Chose λ = 1 (--lambda), which is the unit of the alphabet.")
     elif files.values or first:
         raise InputError(
             "--values and --first-symbol-at describe samples on the symbol clock; "
@@ -49,26 +72,18 @@ def foreign_info(
         samples_per_symbol(rate_hz, source),
         carries_test_signal=False,
         notes=tuple(notes),
+        kind=UNFOLDED if source.fold else "",
+        noise_known=options.states_noise,
     )
 
 
-def samples_per_symbol(rate_hz: float | None, source: SourceSettings) -> float | None:
-    """The nominal value that --symbol-rate gives, or None without that flag."""
-    if source.symbol_rate_hz is None:
-        return None
-    if rate_hz is None:
-        raise InputError("The input does not state its sample rate; give --sample-rate as well.")
-    ratio = rate_hz / source.symbol_rate_hz
-    if not 1 <= ratio <= 1e6:
-        raise InputError(
-            f"--symbol-rate {source.symbol_rate_hz:g} at {rate_hz:g} S/s makes {ratio:.3g} samples "
-            "a symbol, not 1 to a million; check it and --sample-rate."
-        )
-    return ratio
+def _states_codes(options: LinkOptions, files: FileSettings) -> bool:
+    """Whether the flags describe a converter in full, so that its codes need no unit."""
+    return bool(files.values or (options.bits and options.fold_threshold not in (None, math.inf)))
 
 
 def find_meaning(first: NDArray[Any], link: Link, files: FileSettings) -> tuple[str, list[str]]:
-    """What samples on the symbol clock are, by --values or by the first of them, and notes."""
+    """How samples stand for codes, by --values or by the first of them, and notes."""
     _refuse(0, first, ~np.isfinite(first), "a finite number")
     fitting = (m for m in ("codes", "signed", "folded") if not _misfits(first, m, link).any())
     meaning = files.values or next(fitting, None)
@@ -77,7 +92,8 @@ def find_meaning(first: NDArray[Any], link: Link, files: FileSettings) -> tuple[
         raise InputError(
             f"The samples run from {low:g} to {high:g}, so they are neither {link.bits}-bit codes "
             f"(--bits) nor values folded into ±{link.fold_threshold:g} (--lambda). Set one of "
-            "those, or give --symbol-rate for a converter with no symbol clock."
+            "those; or give --fold if they were never folded, or --symbol-rate with no --bits "
+            "for a converter with no symbol clock."
         )
     notes = [f"Took each sample as {_describe(meaning, link)}; see --values."]
     bottom, top = _range(meaning, link)
@@ -88,14 +104,14 @@ def find_meaning(first: NDArray[Any], link: Link, files: FileSettings) -> tuple[
 
 
 def interpret(index: int, samples: NDArray[Any], meaning: str, link: Link) -> NDArray[Any]:
-    """A block's samples as codes, or as float32 readings. `index` is for the error's message.
+    """A block's samples as codes, or as floats. `index` is for the error's message.
 
     >>> interpret(0, np.array([[-16], [15]]), "signed", Link()).ravel()
     array([ 0, 31], dtype=uint8)
     """
     _refuse(index, samples, _misfits(samples, meaning, link), _describe(meaning, link))
-    if meaning == READINGS:
-        return samples.astype(np.float32)
+    if meaning in (READINGS, UNFOLDED):
+        return samples.astype(np.float32 if meaning == READINGS else float)
     if meaning == "folded":
         limit = link.fold_threshold
         values = samples.astype(float) * (limit / full_scale(link))
@@ -127,7 +143,7 @@ def _describe(meaning: str, link: Link) -> str:
     low, high = _range(meaning, link)
     if meaning == "folded":
         return f"a value folded into ±{high:.5g} (--lambda), to quantise to {link.bits} bits"
-    if meaning == READINGS:
+    if meaning in (READINGS, UNFOLDED):
         return "a finite reading"
     return f"a {link.bits}-bit code from {low} to {high} (--bits)"
 
