@@ -1,13 +1,14 @@
 """Reaching libiio: a late import, a checked URI, and errors that say what to do."""
 
 import contextlib
+import ctypes
 import errno
 import importlib
 import os
 import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ VIRTUAL = "virtual"
 # In Analog Devices' receive cores. Writing a bit back clears it.
 STATUS_REGISTER = 0x80000088
 OVERFLOW_BIT = 4
+TRIAL_SAMPLES = 1024
 
 _INSTALL = (
     "Install libiio 0.x (1.0 is not supported). Linux: apt install libiio0. macOS: the .pkg, and "
@@ -25,6 +27,16 @@ _INSTALL = (
     "release v0.25. Then: pip install 'pylibiio>=0.25,<1'."
 )
 _URI = re.compile(r"usb:(\d+\.\d+(\.\d+)?)?|ip:[^\s:]\S*|ip:::\S+|serial:\S+|local:|virtual")
+LINUX_ERRORS = {"ENOSYS": 38, "EOPNOTSUPP": 95, "ECONNRESET": 104, "ETIMEDOUT": 110}
+"""iiod sends Linux's numbers to every client. Those up to 34 are the same on all systems."""
+# What libiio itself gives on Windows, where Python's `errno` has Winsock's numbers instead.
+_WINDOWS_ERRORS = {"ECONNREFUSED": 107, "ECONNRESET": 108, "ETIMEDOUT": 138, "EOPNOTSUPP": 130}
+_WORDS = {
+    errno.ECONNREFUSED: "Connection refused",
+    errno.ECONNRESET: "Connection reset by peer",
+    errno.EOPNOTSUPP: "Operation not supported",
+    errno.ETIMEDOUT: "Connection timed out",
+}
 _REMEDIES = {
     errno.EBUSY: "Another program is using it; close that one.",
     errno.EACCES: "Grant access to the device; on Linux, with Analog Devices' udev rule.",
@@ -50,7 +62,8 @@ def load(module: str = "iio") -> Any:
         return importlib.import_module(module)
     # The binding fails in all these ways when the C library is absent or of another generation.
     except (ImportError, AttributeError, OSError, TypeError) as error:
-        raise DeviceError(f"Cannot load libiio and its binding ({error}).\n{_INSTALL}") from None
+        why = "the C library was not found" if isinstance(error, TypeError) else error
+        raise DeviceError(f"Cannot load libiio and its binding ({why}).\n{_INSTALL}") from None
 
 
 def resolve_uri(given: str | None, default: str = "usb:") -> str:
@@ -77,14 +90,63 @@ def open_context(uri: str) -> Any:
     """The `iio.Context` at a URI from `resolve_uri`. libiio gives up after five seconds."""
     iio = load()
     try:
-        return iio.Context(uri)
+        with creating():
+            return iio.Context(uri)
     except OSError as error:
-        if uri.startswith("usb:") and error.errno not in _REMEDIES:
+        if uri.startswith("usb:") and code(error) not in _REMEDIES:
             raise DeviceError(
                 f"Cannot open {uri}: no device is on USB, or more than one ({cause(error)}).\n"
                 "Plug one in or name it with --uri; --uri virtual needs no hardware."
             ) from None
         raise DeviceError(f"Cannot open {uri}: {explain(error)}") from None
+
+
+@contextlib.contextmanager
+def creating() -> Iterator[None]:
+    """Give the true cause when a context or a buffer cannot be made.
+
+    On Windows the binding reads `GetLastError()`, but libiio sets only `errno`.
+    """
+    ctypes.set_errno(0)
+    try:
+        yield
+    except OSError as error:
+        if sys.platform == "win32":
+            error.errno = ctypes.get_errno() or error.errno
+        raise
+
+
+def refill(buffer: Any) -> None:
+    """Wait for a buffer's next samples. A failure's traceback does not keep the buffer alive.
+
+    libiio crashes if a buffer outlives its context.
+    """
+    try:
+        buffer.refill()
+    except OSError as error:
+        del buffer
+        raise error.with_traceback(None) from None
+
+
+def new_buffer(device: Any, channels: Iterable[Any], samples: int, cyclic: bool = False) -> Any:
+    """An `iio.Buffer` of these channels."""
+    for channel in channels:
+        channel.enabled = True
+    with creating():
+        return load().Buffer(device, samples, cyclic)
+
+
+def is_streaming(device: Any, channels: Iterable[Any]) -> bool:
+    """Whether some program holds the device's buffer.
+
+    iiod lets clients share a buffer without telling them, but never a cyclic one. So asking for
+    that finds the other client and does not disturb it.
+    """
+    try:
+        new_buffer(device, channels, TRIAL_SAMPLES, cyclic=True)
+    except OSError as error:
+        return code(error) == errno.EBUSY
+    return False
 
 
 @contextlib.contextmanager
@@ -108,14 +170,24 @@ def hushed() -> Iterator[None]:
         yield
 
 
+def code(error: OSError) -> int:
+    """A libiio error's number in this system's `errno` module."""
+    number = abs(error.errno or 0)
+    for table in (LINUX_ERRORS, _WINDOWS_ERRORS if sys.platform == "win32" else {}):
+        for name, theirs in table.items():
+            if number == theirs:
+                return int(getattr(errno, name))
+    return number
+
+
 def cause(error: OSError) -> str:
     """The system's words for a libiio error."""
-    return os.strerror(abs(error.errno)) if error.errno else str(error)
+    return _WORDS.get(code(error)) or (os.strerror(code(error)) if error.errno else str(error))
 
 
 def explain(error: OSError, remedy: str = "Check the cable, the power and --uri.") -> str:
     """The cause of a libiio error and its likely remedy, as two sentences."""
-    return f"{cause(error)}. {_REMEDIES.get(abs(error.errno or 0), remedy)}"
+    return f"{cause(error)}. {_REMEDIES.get(code(error), remedy)}"
 
 
 def take_overflow(device: Any) -> bool:

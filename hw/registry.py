@@ -26,6 +26,7 @@ _TAKEN_BY = {
     "--fold": ("replay", "zmq", "iio"),
     "--values": ("replay", "zmq", "iio"),
     "--first-symbol-at": ("replay", "zmq", "iio"),
+    "--reconnects": ("pluto", "iio"),
     "--record-raw": ("pluto",),
 }
 
@@ -96,4 +97,4 @@ def make_backend(settings: BackendSettings) -> Backend:
         return ReplayBackend(link, source, settings.files)
     from rxapp.hw.iio.backend import IioBackend
 
-    return IioBackend(link, source, settings.iio, settings.files)
+    return IioBackend(link, source, settings.iio, settings.files, settings.pluto.reconnects)

@@ -1,7 +1,6 @@
 """An ADC's chosen channels: their format, scale and rate, and their buffer."""
 
 import contextlib
-import ctypes
 import errno
 import math
 import re
@@ -13,9 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.hw import libiio
-from rxapp.hw.files.datatype import Datatype, parse_datatype
-from rxapp.hw.iio.choice import choose_channels, choose_device, title
+from rxapp.hw.iio.choice import (
+    choose_channels,
+    choose_device,
+    choose_trigger,
+    datatype_of,
+    has_trigger,
+    title,
+    triggers,
+)
 from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.text import shortened
 
 _RATE = "sampling_frequency"
 _KERNEL_BUFFERS, _DEFAULT_KERNEL_BUFFERS = 32, 4
@@ -29,28 +36,45 @@ _CORE_WITH_FLAG = re.compile(r"(cf|axi)[-_]")
 class Adc:
     """Every failure is a `DeviceError` or an `InputError`. `stop` must follow `start`."""
 
-    def __init__(self, uri: str, device: str | None, channels: str | None, rails: int) -> None:
-        self._context = libiio.open_context(uri)
-        self._device = choose_device(self._context, device)
-        self._channels = choose_channels(self._device, channels, rails)
-        self._datatypes = [_datatype(channel) for channel in self._channels]
+    def __init__(
+        self,
+        uri: str,
+        device: str | None,
+        channels: str | None,
+        rails: int,
+        trigger: str | None = None,
+    ) -> None:
+        self._address = uri, device, channels, rails
+        self._trigger_name, self.rails = trigger, rails
+        self._wanted_hz: float | None = None
         self._buffer: Any = None
         self._buffer_lock = threading.Lock()
-        self._trigger, self._lacks_trigger = self._find_trigger()
-        self._has_flag = bool(_CORE_WITH_FLAG.match(self._device.name or ""))
-        self.name = self._device.name or self._device.id
-        self.model = self._context.attrs.get("hw_model", "IIO ADC")
-        self.channel_ids = ",".join(channel.id for channel in self._channels)
-        self.kernel_buffers = _DEFAULT_KERNEL_BUFFERS
         self.notes: list[str] = []
         """Sentences for the user."""
+        self._connect()
+        if libiio.is_streaming(self._device, self._channels):
+            raise DeviceError(f"{self.name} is busy. Another program is using it; close that one.")
+        self._settle_trigger()
+        self._has_flag = bool(_CORE_WITH_FLAG.match(self._device.name or ""))
+        self.model = shortened(self._context.attrs.get("hw_model", "IIO ADC"))
+        self.channel_ids = ",".join(channel.id for channel in self._channels)
+        self.kernel_buffers = _DEFAULT_KERNEL_BUFFERS
         taken = [f"--device {self.name}"] * (device is None)
         taken += [f"--channel {self.channel_ids}"] * (channels is None)
         if taken:
             self.notes.append(f"Took {' '.join(taken)}, as there is no other.")
 
+    def reconnect(self) -> None:
+        """Open the device afresh, and set again what it may have forgotten."""
+        self.cancel()  # or destroying the buffer waits for the lost server
+        self.stop()
+        self._connect()
+        self._settle_trigger()
+        self.settle_rate(self._wanted_hz)
+
     def settle_rate(self, wanted_hz: float | None) -> float | None:
         """Set the sample rate if one is wanted, and return the one that holds, if it is known."""
+        self._wanted_hz = wanted_hz
         owners = (*self._channels, self._device, self._trigger)
         owner = next((each for each in owners if each and _RATE in each.attrs), None)
         if owner is None:
@@ -92,15 +116,13 @@ class Adc:
             self._context.set_timeout(round(1000 * (_TIMEOUT_SECONDS + 4 * seconds)))
             self._device.set_kernel_buffers_count(_KERNEL_BUFFERS)
             self.kernel_buffers = _KERNEL_BUFFERS
-        for channel in self._channels:
-            channel.enabled = True
-        with self._doing("start a capture on", needs_trigger=True):
-            self._buffer = libiio.load().Buffer(self._device, samples)
+        with self._doing("start a capture on", is_capture=True):
+            self._buffer = libiio.new_buffer(self._device, self._channels, samples)
 
     def receive(self) -> tuple[NDArray[Any], bool]:
         """The next buffer's counts, shaped (count, rails), and whether it was cut short."""
-        with self._doing("read samples from", needs_trigger=True):
-            self._buffer.refill()
+        with self._doing("read samples from", is_capture=True):
+            libiio.refill(self._buffer)
         size = len(self._buffer.read())
         count = size // self._buffer.step
         if not count:
@@ -136,22 +158,37 @@ class Adc:
     def stop(self) -> None:
         """Destroy the buffer. libiio crashes if one outlives its context."""
         with self._buffer_lock:
-            buffer, self._buffer = self._buffer, None
-        if buffer is not None:
-            # The binding leaves this to the collector, but a traceback may hold the buffer.
-            buffer.__del__()
-            buffer._buffer = None
+            self._buffer = None
 
-    def _find_trigger(self) -> tuple[Any, bool]:
-        """The device's trigger, if it has one; and whether it takes one but has none."""
-        # The binding's own `Device.trigger` raises in both cases.
-        iio = libiio.load()
-        pointer = iio._DevicePtr()
+    def _connect(self) -> None:
+        uri, device, channels, rails = self._address
+        context = libiio.open_context(uri)
+        self._device = choose_device(context, device)
+        self._channels = choose_channels(self._device, channels, rails)
+        self._context = context
+        self._datatypes = [datatype_of(channel) for channel in self._channels]
+        self.name = shortened(self._device.name or self._device.id)
+
+    def _settle_trigger(self) -> None:
+        """Set the trigger that was named, or one that suits if the device needs one."""
+        wanted, is_set = self._trigger_name, has_trigger(self._device)
+        if wanted is None and (is_set is not False or self._runs_without_trigger()):
+            # The binding cannot say which trigger is set, but often there is only one.
+            present = triggers(self._context) if is_set else []
+            self._trigger = present[0] if len(present) == 1 else None
+            return
+        self._trigger = choose_trigger(self._context, self._device, wanted)
+        with self._doing("set the trigger of"):
+            self._device.trigger = self._trigger
+        if wanted is None:
+            self.notes.append(f"{self.name} had no trigger; set --trigger {self._trigger.name}.")
+
+    def _runs_without_trigger(self) -> bool:
         try:
-            iio._d_get_trigger(self._device._device, ctypes.byref(pointer))
-        except OSError:
-            return None, False
-        return (iio.Trigger(self._context, pointer), False) if pointer else (None, True)
+            libiio.new_buffer(self._device, self._channels, libiio.TRIAL_SAMPLES)
+        except OSError as error:
+            return libiio.code(error) != errno.EINVAL
+        return True
 
     def _write_rate(self, owner: Any, rate_hz: float) -> bool:
         """Set the rate, on each channel if they have their own; False if it is read-only."""
@@ -161,9 +198,9 @@ class Adc:
                     if _RATE in each.attrs:
                         each.attrs[_RATE].value = f"{rate_hz:f}".rstrip("0").rstrip(".")
             except OSError as error:
-                if error.errno in _READ_ONLY:
+                if libiio.code(error) in _READ_ONLY:
                     return False
-                if error.errno not in _REFUSED:
+                if libiio.code(error) not in _REFUSED:
                     raise
                 offer = owner.attrs.get(f"{_RATE}_available")
                 remedy = f"It offers {offer.value}" if offer else "Try another, or leave it out"
@@ -179,31 +216,16 @@ class Adc:
         raise DeviceError(f"The {name} of {title(owner)} is not a number. Check its driver.")
 
     @contextlib.contextmanager
-    def _doing(self, what: str, needs_trigger: bool = False) -> Iterator[None]:
+    def _doing(self, what: str, is_capture: bool = False) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             reason = libiio.explain(error)
-            if needs_trigger and error.errno in (errno.EINVAL, errno.ETIMEDOUT):
+            if is_capture and libiio.code(error) in (errno.EINVAL, errno.ETIMEDOUT):
                 reason = f"{libiio.cause(error)}. {self._why_no_samples()}"
             raise DeviceError(f"Cannot {what} {self.name}: {reason}") from None
 
     def _why_no_samples(self) -> str:
-        if self._lacks_trigger:
-            return "It has no trigger; write one's name to its trigger/current_trigger in sysfs."
         if self._trigger:
             return f"Check that its trigger, {title(self._trigger)}, fires."
         return "Check its clock, and that it can stream these channels (--channel)."
-
-
-def _datatype(channel: Any) -> Datatype:
-    stated = channel.data_format
-    order, sign = "be" if stated.is_be else "le", "s" if stated.is_signed else "u"
-    repeat = f"X{stated.repeat}" if stated.repeat > 1 else ""
-    name = f"{order}:{sign}{stated.bits}/{stated.length}{repeat}>>{stated.shift}"
-    if (datatype := parse_datatype(name)) is None:
-        raise InputError(
-            f"{channel.id} has the format {name}, not one value in 8, 16, 32 or 64 bits; "
-            "pick another --channel."
-        )
-    return datatype

@@ -21,7 +21,7 @@ from rxapp.hw.virtual.iiod.child import ChildDevice
 from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.signal import DEFAULT_PULSE
-from rxapp.sim.core.stream import CODES, MAX_BLOCK_SAMPLES, Block, StreamInfo
+from rxapp.sim.core.stream import CODES, MAX_BLOCK_SAMPLES, Block, Status, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 from rxapp.sim.pulse import make_pulse
 
@@ -43,6 +43,7 @@ class IioBackend:
         source: SourceSettings,
         iio: IioSettings,
         files: FileSettings | None = None,
+        reconnects: int = 0,
     ) -> None:
         if source.uri is None:
             raise InputError(
@@ -54,7 +55,7 @@ class IioBackend:
             raise InputError(f"--seed is for --uri {libiio.VIRTUAL}: a real ADC gets no noise.")
         is_iq = bool(link.iq or source.needs_iq or "," in (source.channel or ""))
         self._link = link.converter(is_iq) if source.modulation else link.resolve()
-        self._options = link
+        self._options, self._reconnects = link, reconnects
         self._source, self._iio, self._files = source, iio, files or FileSettings()
         self._resources = contextlib.ExitStack()
         self._coming: Future[Block] | None = None
@@ -78,10 +79,18 @@ class IioBackend:
         counts = held.samples[:size]
         self._held = Block(held.index + len(counts), held.samples[size:])
         values = counts if self._meaning in ("codes", "signed") else self._volts(counts)
-        return replace(held, samples=interpret(held.index, values, self._meaning, self._link))
+        samples = interpret(held.index, values, self._meaning, self._link)
+        return replace(held, samples=samples, status={**held.status, **self._link_status()})
 
     def close(self) -> None:
         self._resources.close()
+
+    def _link_status(self) -> Status:
+        if (outage := self._acquirer.outage) is None:
+            return {}
+        state, self._state = self._state, outage.state
+        count = {"reconnects": outage.reconnects} if outage.reconnects else {}
+        return {**count, "state": self._state} if state or self._state else count
 
     def _open(self) -> StreamInfo:
         adc = self._connect()
@@ -99,7 +108,8 @@ class IioBackend:
         trial = Acquirer(adc, rate_hz, symbol_samples).next_block().samples
         adc.stop()
         self._meaning, notes = self._judge(trial) if info.kind == CODES else (info.kind, [])
-        self._acquirer = Acquirer(adc, rate_hz, symbol_samples)
+        self._acquirer = Acquirer(adc, rate_hz, symbol_samples, reconnects=self._reconnects)
+        self._state = ""
         self._held = Block(0, trial[:0])
         self._coming = None
         notes += [] if has_flag else [_NO_FLAG]
@@ -110,7 +120,7 @@ class IioBackend:
         resources = self._resources
         uri = self._start_virtual_board() if self._uri == libiio.VIRTUAL else self._uri
         resources.enter_context(libiio.hushed())
-        adc = Adc(uri, self._iio.device, self._source.channel, self._link.rails)
+        adc = Adc(uri, self._iio.device, self._source.channel, self._link.rails, self._iio.trigger)
         atexit.register(self.close)
         resources.callback(atexit.unregister, self.close)
         resources.callback(vars(self).pop, "_acquirer", None)  # the context goes with it

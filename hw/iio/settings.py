@@ -12,3 +12,6 @@ class IioSettings:
     device: str | None = option(
         None, "The ADC's name, label or id, as iio_info lists it. Default: the only one."
     )
+    trigger: str | None = option(
+        None, "The trigger to set. Default: the one in place, else the ADC's own or the only one."
+    )

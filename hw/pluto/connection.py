@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from rxapp.hw import libiio
 from rxapp.sim.core.errors import DeviceError
+from rxapp.sim.core.text import shortened
 
 PHY, RX_CORE, TX_CORE = "ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
 
@@ -54,8 +55,8 @@ class Connection:
                 f"The device at {uri} is no Pluto: it lacks {', '.join(absent)}. Check --uri."
             )
         self.sdr = adi.Pluto(self.context)
-        self.model = self.context.attrs.get("hw_model", "Pluto of unknown model")
-        self.firmware = self.context.attrs.get("fw_version", "unknown")
+        self.model = shortened(self.context.attrs.get("hw_model", "Pluto of unknown model"))
+        self.firmware = shortened(self.context.attrs.get("fw_version", "unknown"))
         self.missing: set[str] = set()
         """The optional attributes that were wanted and are not there."""
         self._buffer: Any = None
@@ -69,7 +70,7 @@ class Connection:
         except OSError as error:
             # libiio's frames hold its buffers, which must die before their context does.
             error.with_traceback(None)
-            if error.errno not in _REFUSALS:
+            if libiio.code(error) not in _REFUSALS:
                 raise
             remedy = "Try another value; rxapp probe lists the ranges."
             reason = libiio.explain(error, remedy)
@@ -82,12 +83,24 @@ class Connection:
                 f"({error}). Try Analog Devices' own firmware."
             ) from None
 
-    def numbers(self, place: Place, name: str) -> list[float]:
-        """The numbers in an optional attribute. One that cannot be read is noted as missing."""
+    def is_streaming(self, core: str) -> bool:
+        """Whether some program holds this core's buffer."""
+        return libiio.is_streaming(self._devices[core], self._first_pair(core))
+
+    def outputs(self, device: str, name: str) -> list[Place]:
+        """A device's output channels that have this attribute."""
+        found = (each for each in self._devices[device].channels if name in each.attrs)
+        return [Place(device, each.id, output=True) for each in found if each.output]
+
+    def read(self, place: Place, name: str) -> str:
+        """An optional attribute. One that cannot be read is empty, and noted as missing."""
         with self._optional(name):
-            text = self._attribute(place, name).value
-            return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
-        return []
+            return str(self._attribute(place, name).value)
+        return ""
+
+    def numbers(self, place: Place, name: str) -> list[float]:
+        """The numbers in an optional attribute."""
+        return [float(number) for number in re.findall(r"-?\d+\.?\d*", self.read(place, name))]
 
     def write(self, place: Place, name: str, value: object) -> None:
         """Set an optional attribute, or note it as missing."""
@@ -97,7 +110,12 @@ class Connection:
     def limits(self, place: Place, name: str) -> tuple[float, float] | None:
         """The lowest and highest value that the device reports for an attribute."""
         numbers = self.numbers(place, f"{name}_available")
-        return (numbers[0], numbers[2]) if len(numbers) == 3 else None
+        if len(numbers) != 3:
+            return None
+        low, _, high = numbers
+        # Firmware 0.29 gives the transmitter's attenuation, in thousandths of a dB.
+        is_attenuation = (place, name) == (TX, "hardwaregain") and high > 1000
+        return (-high / 1000, 0 - low / 1000) if is_attenuation else (low, high)
 
     def create_buffer(self, samples: int, count: int) -> None:
         """Create the receive buffer afresh, so that nothing captured earlier is queued."""
@@ -106,17 +124,12 @@ class Connection:
         with self._optional("a settable buffer count"):
             core.set_kernel_buffers_count(count)
         with self.asking(f"{count} receive buffers of {samples} samples"):
-            for channel in core.channels:
-                channel.enabled = channel.scan_element and channel.id in ("voltage0", "voltage1")
-            self._buffer = libiio.load().Buffer(core, samples)
+            self._buffer = libiio.new_buffer(core, self._first_pair(RX_CORE), samples)
 
     def receive(self) -> NDArray[np.int16]:
         """The next buffer, shaped (count, 2). After a short read it has fewer samples."""
         # pyadi's rx() converts sample by sample to complex128, too slowly for the top rate.
-        try:
-            self._buffer.refill()
-        except OSError as error:
-            raise error.with_traceback(None) from None
+        libiio.refill(self._buffer)
         data = self._buffer.read()
         words = np.frombuffer(data, "<i2", count=len(data) // 4 * 2).reshape(-1, 2)
         return words << 4 >> 4  # the format promises only the low 12 bits
@@ -133,10 +146,16 @@ class Connection:
         """Destroy the receive buffer, if there is one."""
         self._buffer = None
 
-    def close(self) -> None:
+    def close(self, is_lost: bool = False) -> None:
         """Destroy both buffers. libiio crashes if one outlives its context."""
+        if is_lost and self._buffer is not None:
+            self._buffer.cancel()  # or it waits for the server to answer
         self.destroy_buffer()
         self.sdr.tx_destroy_buffer()
+
+    def _first_pair(self, core: str) -> list[Any]:
+        streaming = (each for each in self._devices[core].channels if each.scan_element)
+        return [channel for channel in streaming if channel.id in ("voltage0", "voltage1")]
 
     def _attribute(self, place: Place, name: str) -> Any:
         device = self._devices[place.device]

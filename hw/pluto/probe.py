@@ -8,10 +8,12 @@ from typing import Any
 
 from rxapp.hw import libiio
 from rxapp.hw.pluto.connection import RX, RX_LO, TX, TX_LO, Connection
+from rxapp.hw.pluto.found import FoundSettings
 from rxapp.hw.pluto.radio import Radio
 from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.hw.virtual.pluto import reachable
 from rxapp.sim.core.errors import DeviceError
+from rxapp.sim.core.text import shortened
 
 Findings = dict[str, Any]
 
@@ -29,7 +31,7 @@ def probe_radio(uri: str, sample_rate_hz: float, seconds: float) -> Iterator[Fin
     """The findings of each step as it passes. The first step that fails raises."""
     yield _drivers()
     with reachable(uri) as address, libiio.hushed():
-        radio = Radio(address, PlutoSettings(no_tx=True), sample_rate_hz)
+        radio = Radio(address, PlutoSettings(no_tx=True), sample_rate_hz, FoundSettings())
         try:
             yield _identity(radio.connection) | {"uri": uri}
             radio.configure_rate()
@@ -60,7 +62,7 @@ def _identity(connection: Connection) -> Findings:
     return {
         "model": connection.model,
         "firmware": connection.firmware,
-        "serial": connection.context.attrs.get("hw_serial", "unknown"),
+        "serial": shortened(connection.context.attrs.get("hw_serial", "unknown")),
     }
 
 

@@ -1,4 +1,4 @@
-"""Setting a Pluto up for a run, and leaving it silent afterwards."""
+"""Setting a Pluto up for a run, and leaving it silent and as it was found."""
 
 import contextlib
 import math
@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rxapp.hw import libiio
 from rxapp.hw.pluto.connection import PHY, RX, RX_CORE, RX_LO, TX, TX_CORE, TX_LO, Connection, Place
-from rxapp.hw.pluto.settings import MUTED_TX_GAIN_DB, PlutoSettings
+from rxapp.hw.pluto.found import CORES, LOOPBACK, RATE, RECEIVER, TRANSMITTER, FoundSettings
+from rxapp.hw.pluto.settings import LOWEST_RATE_HZ, MUTED_TX_GAIN_DB, PlutoSettings
 from rxapp.sim.core.errors import DeviceError
 from rxapp.sim.core.options import real_number
 
-# The lowest needs the FIR that pyadi loads; until that is on, the device reports a higher one.
-_LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 521e3, 61.44e6
+_HIGHEST_RATE_HZ = 61.44e6
 _USB_RATE_HZ = 4e6
 _LONGEST_BUFFER_SECONDS = 0.02
 _TIMEOUT_SECONDS = 2.0
@@ -21,37 +22,35 @@ _ROUNDING_HZ, _ROUNDING_DB = 10, 0.1
 _FIRST_RX_GAIN_DB = 30.0
 _RX_GAINS_IN_EVERY_BAND_DB = (-1.0, 62.0)
 _WIDEST_BANDWIDTH_HZ = 20e6  # the AD9363 advertises more, and clamps silently
-_DDS_TONES = [Place(TX_CORE, f"altvoltage{n}", output=True) for n in range(4)]
+_TX_GAIN_STEP_DB = 0.25
 
 
 class Radio:
     """A Pluto as a run wants it. Every value is checked against its range, and read back.
 
-    `owes_mute` says that an earlier connection was lost before it could mute the transmitter.
+    `found` holds what an earlier connection changed, if that was lost before it could tidy up.
     """
 
     def __init__(
-        self, uri: str, settings: PlutoSettings, sample_rate_hz: float, owes_mute: bool = False
+        self, uri: str, settings: PlutoSettings, sample_rate_hz: float, found: FoundSettings
     ) -> None:
         self.connection = Connection(uri)
         self.sample_rate_hz = sample_rate_hz
         self.buffer_size = settings.buffer_size or 2 ** int(
-            math.log2(max(sample_rate_hz, _LOWEST_RATE_HZ) * _LONGEST_BUFFER_SECONDS)
+            math.log2(max(sample_rate_hz, LOWEST_RATE_HZ) * _LONGEST_BUFFER_SECONDS)
         )
         self.rx_gain_db = _FIRST_RX_GAIN_DB
         self.notes: list[str] = []
         self._settings = settings
         self._rx_gains_db = _RX_GAINS_IN_EVERY_BAND_DB
-        self._changed = owes_mute
-        self._tracked_quadrature = False
+        self._found = found
 
     def configure(self, waveform: NDArray[np.complex128] | None) -> None:
         """Tune, set the gains and start sending `waveform`, if there is one."""
         self._check_ranges()
         self.configure_rate()
-        self._changed = True
-        if not self._settings.no_tx:
-            self._mute()
+        self._found.keep(self.connection, RECEIVER)
+        self._found.keep(self.connection, LOOPBACK if self._settings.no_tx else TRANSMITTER)
         self._set_up_receiver()
         if waveform is not None:
             self._transmit(waveform)
@@ -63,17 +62,20 @@ class Radio:
     def configure_rate(self) -> None:
         """Set the sample rate alone."""
         _, highest_hz = self.connection.limits(RX, "sampling_frequency") or (0, _HIGHEST_RATE_HZ)
-        real_number(
-            "On this radio, --sample-rate", self.sample_rate_hz, _LOWEST_RATE_HZ, highest_hz
-        )
-        # A radio that another program is using refuses this, before any setting is disturbed.
+        real_number("On this radio, --sample-rate", self.sample_rate_hz, LOWEST_RATE_HZ, highest_hz)
+        shares_transmitter = self._check_other_users()
         self.connection.create_buffer(self.buffer_size, self._settings.buffer_count)
         self.connection.overflowed()  # finds out whether there is a flag
         self.connection.destroy_buffer()
+        if shares_transmitter:
+            return
+        if not self._settings.no_tx:
+            self._found.drove_transmitter = True
+            self._mute()
+        self._found.keep(self.connection, RATE)
         wanted_hz = round(self.sample_rate_hz)
         self.sample_rate_hz = self._set("--sample-rate", "sample_rate", wanted_hz, _ROUNDING_HZ)
-        # Another program may have left the FPGA's decimator or interpolator on.
-        for core in (Place(RX_CORE, "voltage0"), Place(TX_CORE, "voltage0", output=True)):
+        for core in CORES:  # another program may have left the FPGA's decimator or interpolator on
             rates_hz = self.connection.numbers(core, "sampling_frequency")
             if rates_hz and rates_hz[0] < self.sample_rate_hz / 2:
                 self.connection.write(core, "sampling_frequency", round(self.sample_rate_hz))
@@ -97,16 +99,32 @@ class Radio:
             self.connection.sdr.rx_hardwaregain_chan0 = self.rx_gain_db = wanted
         return True
 
-    def close(self) -> bool:
-        """Mute and release the radio; return False if it could not be muted."""
+    def close(self, is_lost: bool = False) -> None:
+        """Mute, restore and release the radio. What could not be done stays owed in `found`."""
         try:
             with contextlib.suppress(OSError, DeviceError):
-                if self._changed:
-                    self._restore()
-                return True
-            return False
+                if self._found and not is_lost:
+                    self._tidy_up()
         finally:
-            self.connection.close()
+            self.connection.close(is_lost)
+
+    def _check_other_users(self) -> bool:
+        """Refuse a radio that is in use. Return whether another program transmits, at our rate."""
+        connection = self.connection
+        if self._found and not self._settings.no_tx:  # our own lost connection may linger
+            return False
+        busy = "The radio is busy. Another program is {}; its settings are untouched."
+        if not self._found and connection.is_streaming(RX_CORE):
+            raise DeviceError(busy.format("receiving with it. Close that one"))
+        if not connection.is_streaming(TX_CORE):
+            return False
+        if not self._settings.no_tx:
+            raise DeviceError(busy.format("transmitting with it. Close that one, or add --no-tx"))
+        rate_hz, *_ = connection.numbers(RX, "sampling_frequency") or [self.sample_rate_hz]
+        if abs(rate_hz - self.sample_rate_hz) > _ROUNDING_HZ:
+            remedy = f"transmitting, and the rate is shared. Give --sample-rate {rate_hz:.0f}"
+            raise DeviceError(busy.format(remedy))
+        return True
 
     def _check_ranges(self) -> None:
         settings = self._settings
@@ -115,7 +133,6 @@ class Radio:
         if not settings.no_tx:
             self._check("--frequency", settings.frequency_hz, TX_LO, "frequency")
             self._check("--rf-bandwidth", settings.rf_bandwidth_hz, TX, "rf_bandwidth")
-            self._check("--tx-gain", settings.tx_gain_db, TX, "hardwaregain")
 
     def _check(self, flag: str, value: float | None, place: Place, name: str) -> None:
         if value is not None and (limits := self.connection.limits(place, name)):
@@ -138,7 +155,6 @@ class Radio:
         else:
             connection.write(Place(PHY), "loopback", 0)
         # The image falls outside the band anyway, and tracking it could step the gain.
-        self._tracked_quadrature = any(connection.numbers(RX, "quadrature_tracking_en"))
         connection.write(RX, "quadrature_tracking_en", 0)
         # pyadi skips a gain unless the mode is manual, and the gain's range depends on the band.
         self._require("--rx-gain", "gain_control_mode_chan0", "manual")
@@ -160,22 +176,34 @@ class Radio:
     def _transmit(self, waveform: NDArray[np.complex128]) -> None:
         self.connection.write(TX_LO, "powerdown", 0)
         self._tune("tx")
-        with self.connection.asking("the cyclic transmit buffer"):
+        with self.connection.asking("the cyclic transmit buffer"), libiio.creating():
             self.connection.sdr.tx_cyclic_buffer = True
             self.connection.sdr.tx(waveform)
-        if not self._settings.digital_loopback:
-            self._set("--tx-gain", "tx_hardwaregain_chan0", self._settings.tx_gain_db, _ROUNDING_DB)
+        if self._settings.digital_loopback:
+            return
+        # The reported range is never consulted: old firmware's would leave only full power.
+        wanted_db = self._settings.tx_gain_db
+        actual_db = self._set("--tx-gain", "tx_hardwaregain_chan0", wanted_db, _ROUNDING_DB)
+        if actual_db > wanted_db + _TX_GAIN_STEP_DB:
+            raise DeviceError(
+                f"The radio (firmware {self.connection.firmware}) reports a transmit gain of "
+                f"{actual_db:g} dB, above the {wanted_db:g} asked for. Update its firmware."
+            )
 
     def _mute(self) -> None:
+        """Silence every transmitter: a second one leaks its oscillator, if nothing else."""
+        connection = self.connection
         self._require("to mute", "tx_hardwaregain_chan0", MUTED_TX_GAIN_DB)
+        for other in set(connection.outputs(PHY, "hardwaregain")) - {TX}:
+            connection.write(other, "hardwaregain", MUTED_TX_GAIN_DB)
         # The core falls back to its tone generators when the buffer goes.
-        for tone in _DDS_TONES:
-            self.connection.write(tone, "scale", 0)
+        for tone in connection.outputs(TX_CORE, "scale"):
+            if str(tone.channel).startswith("altvoltage"):
+                connection.write(tone, "scale", 0)
 
-    def _restore(self) -> None:
-        """Leave the transmitter silent, and undo what would surprise the radio's next user."""
-        if not self._settings.no_tx:
+    def _tidy_up(self) -> None:
+        if self._found.drove_transmitter:
             self._mute()
-        self.connection.write(Place(PHY), "loopback", 0)
-        if self._tracked_quadrature:
-            self.connection.write(RX, "quadrature_tracking_en", 1)
+            self.connection.write(Place(PHY), "loopback", 0)
+        self.connection.close()
+        self._found.restore(self.connection)

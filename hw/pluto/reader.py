@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.hw import libiio
+from rxapp.hw.outage import Outage
+from rxapp.hw.pluto.found import FoundSettings
 from rxapp.hw.pluto.level import Level
 from rxapp.hw.pluto.radio import Radio
 from rxapp.hw.pluto.settings import PlutoSettings
@@ -18,7 +20,6 @@ from rxapp.sim.core.stream import Block, Status
 
 _QUEUE_SECONDS = 0.25
 _POLL_SECONDS = 0.05
-_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 4.0
 _NOTHING = np.empty((0, 2), np.int16)
 _NOT_MUTED = "It could not be muted: if it still has power, unplug it."
 
@@ -44,8 +45,8 @@ class RadioReader:
         self._waveform = waveform
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
-        self._connected = self._owes_mute = self._has_raised = False
-        self._attempted_at = 0.0
+        self._connected = self._has_raised = False
+        self._found = FoundSettings()
         atexit.register(self.close)
         try:
             self._connect()
@@ -64,13 +65,15 @@ class RadioReader:
             item = self._blocks.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             # In this order, so that the index cannot pass that of a block still to come.
-            index, outage = self._clock(), self._outage
-            is_down = outage and self._blocks.empty()
-            return Block(index, _NOTHING, status=self._status(outage)) if is_down else None
+            clock, is_lost, state = self._clock(), self._outage.is_on, self._outage.state
+            if not (state and self._blocks.empty()):
+                return None
+            item = Block(clock if is_lost else self._end, _NOTHING, status=self._status(state))
         if isinstance(item, Exception):
             self._blocks.put(item)
             self._has_raised = True
             raise item
+        self._end = item.end
         return item
 
     def stop(self) -> None:
@@ -87,32 +90,32 @@ class RadioReader:
         self.stop()
         self._disconnect()
         atexit.unregister(self.close)
-        owes_mute, self._owes_mute = self._owes_mute, False
-        if not owes_mute or (self._has_raised and self._settings.reconnects):  # just tried
+        found, self._found = self._found, FoundSettings()
+        if not found or (self._has_raised and self._settings.reconnects):  # just tried
             return
         with contextlib.suppress(DeviceError):
-            if Radio(self._uri, self._settings, self._rate_hz, owes_mute=True).close():
-                return
-        if not self._has_raised:
+            Radio(self._uri, self._settings, self._rate_hz, found).close()
+        if found and not self._has_raised:
             remedy = "Check its cable." if self._settings.no_tx else _NOT_MUTED
             raise DeviceError(f"Lost the radio at {self._uri} before the run ended. {remedy}")
 
     def _connect(self) -> None:
-        self.radio = Radio(self._uri, self._settings, self._rate_hz, self._owes_mute)
+        self.radio = Radio(self._uri, self._settings, self._rate_hz, self._found)
         self._connected = True
         self.radio.configure(self._waveform)
 
-    def _disconnect(self) -> None:
+    def _disconnect(self, is_lost: bool = False) -> None:
         if self._connected:
             self._connected = False
-            self._owes_mute = not self.radio.close()
+            self.radio.close(is_lost)
 
     def _start(self) -> None:
-        depth = _QUEUE_SECONDS * self.radio.sample_rate_hz / self.radio.buffer_size
+        buffer_s = self.radio.buffer_size / self.radio.sample_rate_hz
+        depth = _QUEUE_SECONDS / buffer_s
         self._blocks: queue.Queue[Block | Exception] = queue.Queue(max(round(depth), 2))
-        self._index = self._attempts = self._reconnects = self._short_reads = 0
+        self._index = self._end = self._short_reads = 0
         self._epoch = 0, time.monotonic()
-        self._outage = ""
+        self._outage = Outage("the radio", self._settings.reconnects, 2 * buffer_s)
         self._stopping.clear()
         self._thread = threading.Thread(target=self._run, name="radio", daemon=True)
         self._thread.start()
@@ -121,10 +124,9 @@ class RadioReader:
         try:
             while not self._stopping.is_set():
                 try:
-                    if self._connected:
-                        self._capture()
-                    else:
-                        self._reconnect()
+                    if not self._connected:
+                        self._connect()
+                    self._capture()
                 except (OSError, DeviceError) as error:
                     self._lose_link(error)
         except Exception as error:  # it is raised again in the thread that reads
@@ -134,7 +136,7 @@ class RadioReader:
         """Deliver buffers until one overflows or needs another gain."""
         radio, connection = self.radio, self.radio.connection
         radio.start_receiving()
-        self._outage = ""
+        self._outage.regained()
         self._index = self._clock()
         self._epoch = self._index, time.monotonic()
         while not self._stopping.is_set():
@@ -144,47 +146,35 @@ class RadioReader:
             index, self._index = self._index, self._index + len(iq)
             if connection.overflowed():
                 self._note_gap()
+                self._outage.delivered()
                 return
             if radio.change_rx_gain(Level.of(iq).gain_change_db):
                 return
-            self._attempts = 0
             self._short_reads += len(iq) < radio.buffer_size
             self._put(Block(index, iq, status=self._status()))
+            self._outage.delivered()
 
     def _lose_link(self, error: OSError | DeviceError) -> None:
-        if not self._outage:
-            self._note_gap("link lost")
-            self._outage = "link lost"
-        self._disconnect()
-        if self._attempts >= self._settings.reconnects:
-            reason = libiio.explain(error) if isinstance(error, OSError) else error
-            raise DeviceError(
-                f"Lost the radio, and {self._attempts} attempts to reconnect failed "
-                f"(--reconnects).\n{reason}"
-            ) from None
-
-    def _reconnect(self) -> None:
-        pause_s = min(_FIRST_PAUSE_SECONDS * 2 ** min(self._attempts, 8), _LONGEST_PAUSE_SECONDS)
-        self._attempts += 1
-        self._outage = f"link lost, try {self._attempts}/{self._settings.reconnects}"
-        if self._attempts > 1:  # an attempt that timed out has been pause enough
-            pause_s -= time.monotonic() - self._attempted_at
-        if not self._stopping.wait(pause_s):
-            self._attempted_at = time.monotonic()
-            self._connect()
-            self._reconnects += 1
+        if not self._outage.is_on:
+            self._note_gap()
+        self._outage.begin()
+        self._disconnect(is_lost=isinstance(error, OSError))
+        reason = libiio.explain(error) if isinstance(error, OSError) else error
+        self._stopping.wait(self._outage.next_pause_s(reason))
 
     def _clock(self) -> int:
         """The index of the sample that the radio is converting now, as far as can be told."""
         index, at = self._epoch
         return max(self._index, index + int((time.monotonic() - at) * self.radio.sample_rate_hz))
 
-    def _note_gap(self, state: str = "") -> None:
+    def _note_gap(self) -> None:
         self._index = self._clock()
-        self._put(Block(self._index, _NOTHING, overflows=1, status=self._status(state)))
+        self._put(
+            Block(self._index, _NOTHING, overflows=1, status=self._status(self._outage.state))
+        )
 
     def _status(self, state: str = "") -> Status:
-        counts = {"reconnects": self._reconnects, "short_reads": self._short_reads}
+        counts = {"reconnects": self._outage.reconnects, "short_reads": self._short_reads}
         seen = {name: count for name, count in counts.items() if count}
         return {"state": state, "rx_gain_db": self.radio.rx_gain_db, **seen}
 

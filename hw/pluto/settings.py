@@ -8,6 +8,8 @@ from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number, whole_number
 
 DEFAULT_SAMPLE_RATE_HZ = 2e6
+LOWEST_RATE_HZ = 521e3
+"""It needs the FIR that pyadi loads; until that is on, the device reports a higher one."""
 CABLE_SAFE_TX_GAIN_DB = -10.0
 MUTED_TX_GAIN_DB = -89.75
 MAX_BUFFER_SAMPLES = 2**22
@@ -32,7 +34,7 @@ class PlutoSettings:
     buffer_count: int = option(16, "Receive buffers that the radio queues.")
     digital_loopback: bool = option(False, "Loop TX to RX inside the chip, with no RF.")
     no_tx: bool = option(False, "Only receive: another rxapp transmits the test signal.")
-    reconnects: int = option(5, "Attempts to regain a lost radio, up to 4 s apart.")
+    reconnects: int = option(5, "Attempts to regain a lost radio or IIO ADC, up to 4 s apart.")
     lock_timeout_s: float = option(
         5.0, "Give up after this many seconds without lock; 0 never does.", flag="--lock-timeout"
     )

@@ -8,7 +8,14 @@ import numpy as np
 
 from rxapp.hw.virtual.iiod.child import serve_parent
 from rxapp.hw.virtual.iiod.kernel_queue import KernelQueue
-from rxapp.hw.virtual.iiod.model import Attribute, BufferRequest, Channel, Context, Device, Stream
+from rxapp.hw.virtual.iiod.model import (
+    Attribute,
+    BufferRequest,
+    Context,
+    Device,
+    IioChannel,
+    Stream,
+)
 from rxapp.hw.virtual.iiod.registers import register_access
 from rxapp.hw.virtual.iiod.server import IiodServer
 from rxapp.sim.adc.converter import full_scale
@@ -82,7 +89,10 @@ class VirtualBoard(Stream):
         return Device(
             "iio:device0",
             "axi-folding-adc",
-            [Channel(f"voltage{n}", dict(scaling), format=layout) for n in range(self._link.rails)],
+            [
+                IioChannel(f"voltage{n}", dict(scaling), format=layout)
+                for n in range(self._link.rails)
+            ],
             {"sampling_frequency": self._rate},
             debug_attributes={"direct_reg_access": register_access(lambda: self.queue)},
             open_stream=self._open,

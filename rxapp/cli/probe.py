@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ
-from rxapp.sim.core.options import real_number
+from rxapp.sim.core.options import hertz, real_number
+from rxapp.sim.core.text import counted
 
 _URI_HELP = "The radio: usb:, ip:HOST or virtual. Default: RXAPP_URI, or else usb:."
 _RANGE_NAMES = {
@@ -23,19 +24,19 @@ _RANGE_NAMES = {
 def probe(
     uri: Annotated[str | None, typer.Option(help=_URI_HELP)] = None,
     sample_rate: Annotated[
-        float, typer.Option(help="Samples a second at which to test the stream.")
-    ] = DEFAULT_SAMPLE_RATE_HZ,
+        str, typer.Option(metavar="HZ", help="Samples a second at which to test the stream.")
+    ] = f"{DEFAULT_SAMPLE_RATE_HZ / 1e6:g}M",
     duration: Annotated[float, typer.Option(help="Seconds for which to test it.")] = 2.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
     """Check libiio and a Pluto, list its ranges, and measure the rate that it sustains.
 
-    It sets the radio's sample rate, and transmits nothing.
+    It transmits nothing, and puts the radio's sample rate back afterwards.
     """
     from rxapp.hw.libiio import resolve_uri
     from rxapp.hw.pluto.probe import probe_radio
 
-    rate_hz = real_number("--sample-rate", sample_rate, 1, 1e12)
+    rate_hz = real_number("--sample-rate", hertz("--sample-rate", sample_rate), 1, 1e12)
     seconds = real_number("--duration", duration, 0.01, 3600)
     found: dict[str, Any] = {}
     try:
@@ -70,4 +71,4 @@ def _rows(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _verdict(overflows: int | None) -> str:
     if overflows is None:
         return "with no overflow flag to check"
-    return f"{overflows} overflow(s): lower --sample-rate" if overflows else "no overflow"
+    return f"{counted(overflows, 'overflow')}: lower --sample-rate" if overflows else "no overflow"

@@ -149,6 +149,8 @@ class Supervisor:
             DeviceError(
                 f"The {child.name} stage stalled: it made no progress for "
                 f"{child.progress.idle_s:.0f} s. The totals go up to then."
+                + " Check that the radio is silent."
+                * has_transmitter(self._jobs[child.name])
             )
             for child in self._stalled(STALLED_SECONDS if has_flowed else FATAL_SECONDS)
         ]

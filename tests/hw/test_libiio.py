@@ -1,3 +1,4 @@
+import ctypes
 import errno
 import subprocess
 import sys
@@ -81,3 +82,21 @@ os.write(2, b"after")
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stderr == "during\nafter"
+
+
+@pytest.mark.parametrize("number", [110, 138])
+def test_a_timeout_is_known_by_iiods_number_and_by_that_of_windows(monkeypatch, number):
+    monkeypatch.setattr(libiio, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(libiio, "errno", SimpleNamespace(**vars(errno) | {"ETIMEDOUT": 10060}))
+    assert libiio.code(OSError(number, "")) == 10060
+
+
+def test_on_windows_a_busy_usb_radio_does_not_look_absent(monkeypatch):
+    def context(uri):
+        ctypes.set_errno(errno.EBUSY)
+        raise OSError(0, "what GetLastError() held")
+
+    fake_binding(monkeypatch, Device=object, Context=context)
+    monkeypatch.setattr(libiio, "sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(DeviceError, match="Another program"):
+        libiio.open_context("usb:")

@@ -2,9 +2,14 @@
 
 import errno
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
+
+if TYPE_CHECKING:
+    from rxapp.hw.virtual.iiod.shared_buffer import SharedBuffer
 
 # Without a document type, libiio's parser prints a validity error for every element.
 _ELEMENTS = {
@@ -51,7 +56,7 @@ Attributes = dict[str, Attribute]
 
 
 @dataclass(eq=False)
-class Channel:
+class IioChannel:
     """A channel. One with a `format`, such as `le:S12/16>>0`, can be streamed."""
 
     id: str
@@ -89,24 +94,31 @@ class Stream:
 
 @dataclass(eq=False)
 class Device:
-    """An IIO device. One client at a time may hold its buffer."""
+    """An IIO device. It is `busy` while a client holds its buffer."""
 
     id: str
     name: str
-    channels: list[Channel]
+    channels: list[IioChannel]
     attributes: Attributes = field(default_factory=dict)
     buffer_attributes: Attributes = field(default_factory=dict)
     debug_attributes: Attributes = field(default_factory=dict)
     open_stream: Callable[[BufferRequest], Stream] | None = None
     kernel_buffers: int = 4
     busy: bool = False
+    trigger: str | None = None
+    """Its trigger's name. It is empty if one is needed and not set, and None if none is taken."""
 
     @property
-    def streaming_channels(self) -> list[Channel]:
+    def streaming_channels(self) -> list[IioChannel]:
         """The channels that have a format, in scan order."""
         return [channel for channel in self.channels if channel.format]
 
-    def channel(self, name: str, output: bool = False) -> Channel:
+    def size_of(self, request: BufferRequest) -> int:
+        """The bytes in one buffer."""
+        formats = (str(self.streaming_channels[n].format) for n in request.channels)
+        return request.samples * sum(int(re.findall(r"/(\d+)", text)[0]) // 8 for text in formats)
+
+    def channel(self, name: str, output: bool = False) -> IioChannel:
         """The channel with this id or name."""
         for channel in self.channels:
             if channel.output == output and name in (channel.id, channel.name):
@@ -121,6 +133,7 @@ class Context:
     description: str
     attributes: dict[str, str]
     devices: list[Device]
+    buffers: dict[Device, "SharedBuffer"] = field(default_factory=dict)
 
     def device(self, name: str) -> Device:
         """The device with this id or name."""

@@ -9,13 +9,16 @@ import threading
 from collections.abc import Callable
 from io import BufferedIOBase
 
-from rxapp.hw.virtual.iiod.model import Attribute, BufferRequest, Context, Device, Stream, refusal
+from rxapp.hw.libiio import LINUX_ERRORS
+from rxapp.hw.virtual.iiod.model import Attribute, BufferRequest, Context, Device, refusal
+from rxapp.hw.virtual.iiod.shared_buffer import SharedBuffer
 
 MAX_LINE_BYTES = 1024
 MAX_VALUE_BYTES = 2**16
 MAX_BUFFER_BYTES = 2**24  # the kernel's default limit
 MAX_KERNEL_BUFFERS = 64
 _VERSION = b"0.24.virtual\n"  # the tag must have seven characters
+_ON_THE_WIRE = {getattr(errno, name): number for name, number in LINUX_ERRORS.items()}
 
 
 class _HangUpError(Exception):
@@ -43,7 +46,7 @@ class Session:
         self._reader = reader
         self._send = send
         self._lock = lock
-        self._streams: dict[Device, tuple[Stream, BufferRequest]] = {}
+        self._held: set[Device] = set()
         self._commands: dict[str, Callable[[list[str]], bytes]] = {
             "PRINT": lambda _: _counted(context.to_xml().encode()),
             "VERSION": lambda _: _VERSION,
@@ -51,6 +54,7 @@ class Session:
             "READ": self._read,
             "WRITE": self._write,
             "GETTRIG": self._get_trigger,
+            "SETTRIG": self._set_trigger,
             "SET": self._set_buffer_count,
             "OPEN": self._open,
             "CLOSE": self._close,
@@ -67,7 +71,7 @@ class Session:
         except (_HangUpError, OSError):
             pass
         finally:
-            for device in list(self._streams):
+            for device in list(self._held):
                 self._release(device)
 
     def _next_request(self) -> list[str]:
@@ -83,7 +87,7 @@ class Session:
                 raise refusal(errno.EINVAL)
             return self._commands[words[0]](words[1:])
         except OSError as error:
-            return _number(-(error.errno or errno.EIO))
+            return _number(-_ON_THE_WIRE.get(error.errno, error.errno or errno.EIO))
 
     def _timeout(self, words: list[str]) -> bytes:
         _whole(*_exactly(1, words))
@@ -101,32 +105,39 @@ class Session:
         return _number(size)
 
     def _get_trigger(self, words: list[str]) -> bytes:
-        self._context.device(*_exactly(1, words))
-        raise refusal(errno.ENOENT)
+        if (trigger := self._context.device(*_exactly(1, words)).trigger) is None:
+            raise refusal(errno.ENOENT)
+        return _counted(trigger.encode()) if trigger else _number(0)
+
+    def _set_trigger(self, words: list[str]) -> bytes:
+        self._get_trigger(words[:1])
+        name = self._context.device(*_exactly(1, words[1:])).name if words[1:] else ""
+        self._context.device(words[0]).trigger = name
+        return _number(0)
 
     def _set_buffer_count(self, words: list[str]) -> bytes:
         name, setting, count = _exactly(3, words)
         if setting != "BUFFERS_COUNT" or not 1 <= _whole(count) <= MAX_KERNEL_BUFFERS:
             raise refusal(errno.EINVAL)
-        self._context.device(name).kernel_buffers = int(count)
+        if not self._context.device(name).busy:  # iiod reports success even then
+            self._context.device(name).kernel_buffers = int(count)
         return _number(0)
 
     def _open(self, words: list[str]) -> bytes:
         cyclic = words[-1:] == ["CYCLIC"]
         name, samples, mask = _exactly(3, words[:-1] if cyclic else words)
         device = self._context.device(name)
-        if device.open_stream is None or not re.fullmatch("[0-9a-fA-F]{8}", mask):
+        can_stream = device.open_stream is not None and device.trigger != ""
+        if not can_stream or not re.fullmatch("[0-9a-fA-F]{8}", mask):
             raise refusal(errno.EINVAL)
         channels = tuple(n for n in range(len(device.streaming_channels)) if int(mask, 16) >> n & 1)
         request = BufferRequest(_whole(samples), channels, cyclic, device.kernel_buffers)
-        size = _buffer_bytes(device, request)
+        size = device.size_of(request)
         if not 0 < size <= MAX_BUFFER_BYTES:
             raise refusal(errno.ENOMEM if size else errno.EINVAL)
         with self._lock:
-            if device.busy:
-                raise refusal(errno.EBUSY)
-            self._streams[device] = device.open_stream(request), request
-            device.busy = True
+            self._context.buffers.setdefault(device, SharedBuffer(device)).join(self, request)
+            self._held.add(device)
         return _number(0)
 
     def _close(self, words: list[str]) -> bytes:
@@ -134,42 +145,42 @@ class Session:
         return _number(0)
 
     def _read_buffer(self, words: list[str]) -> bytes:
-        stream, request, size = self._transfer(words, output=False)
-        data = stream.read(size)
+        buffer, size = self._transfer(words, output=False)
+        data = buffer.read(size)
         if not data:
             return _number(0)
-        mask = sum(1 << channel for channel in request.channels)
+        mask = sum(1 << channel for channel in buffer.request.channels)
         end = _number(0) if len(data) < size else b""
         return b"".join([_number(len(data)), b"%08x\n" % mask, data, end])
 
     def _write_buffer(self, words: list[str]) -> bytes:
-        stream, _, size = self._transfer(words, output=True)
+        buffer, size = self._transfer(words, output=True)
         self._send(_number(0))
         data = self._payload(size, MAX_BUFFER_BYTES)
         with self._lock:
-            stream.write(data)
+            buffer.stream.write(data)
         return _number(size)
 
-    def _transfer(self, words: list[str], output: bool) -> tuple[Stream, BufferRequest, int]:
+    def _transfer(self, words: list[str], output: bool) -> tuple[SharedBuffer, int]:
         name, size = _exactly(2, words)
         device = self._held_device(name)
-        stream, request = self._streams[device]
         if device.streaming_channels[0].output != output:
             raise refusal(errno.EBADF)
-        if not 0 < _whole(size) <= _buffer_bytes(device, request):
+        buffer = self._context.buffers[device]
+        if not 0 < _whole(size) <= device.size_of(buffer.request):
             raise refusal(errno.EINVAL)
-        return stream, request, int(size)
+        return buffer, int(size)
 
     def _held_device(self, name: str) -> Device:
         device = self._context.device(name)
-        if device not in self._streams:
+        if device not in self._held:
             raise refusal(errno.EBADF)
         return device
 
     def _release(self, device: Device) -> None:
         with self._lock:
-            self._streams.pop(device)[0].close()
-            device.busy = False
+            self._held.remove(device)
+            self._context.buffers[device].leave(self)
 
     def _payload(self, size: int, limit: int) -> bytes:
         if size > limit:
@@ -196,11 +207,6 @@ class Session:
         if name not in attributes:
             raise refusal(errno.ENOENT)
         return attributes[name]
-
-
-def _buffer_bytes(device: Device, request: BufferRequest) -> int:
-    formats = (str(device.streaming_channels[n].format) for n in request.channels)
-    return request.samples * sum(int(re.findall(r"/(\d+)", text)[0]) // 8 for text in formats)
 
 
 def _exactly(count: int, words: list[str]) -> list[str]:

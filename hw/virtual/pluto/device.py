@@ -14,7 +14,14 @@ from rxapp.hw.pluto import resample
 from rxapp.hw.pluto.connection import RX_CORE, TX_CORE
 from rxapp.hw.pluto.settings import MUTED_TX_GAIN_DB
 from rxapp.hw.virtual.iiod.kernel_queue import KernelQueue
-from rxapp.hw.virtual.iiod.model import Attribute, BufferRequest, Channel, Context, Device, refusal
+from rxapp.hw.virtual.iiod.model import (
+    Attribute,
+    BufferRequest,
+    Context,
+    Device,
+    IioChannel,
+    refusal,
+)
 from rxapp.hw.virtual.iiod.registers import register_access
 from rxapp.hw.virtual.iiod.server import IiodServer
 from rxapp.hw.virtual.pluto.channel import RadioChannel, Scene, Waveform
@@ -24,11 +31,7 @@ from rxapp.hw.virtual.pluto.tones import ToneGenerators
 from rxapp.hw.virtual.pluto.transceiver import Transceiver, number
 from rxapp.sim.core.options import one_of
 
-_IDENTITY = {
-    "hw_model": "Virtual Pluto (no hardware)",
-    "hw_serial": "virtual",
-    "fw_version": "v0.32",
-}
+_IDENTITY = {"hw_model": "Virtual Pluto (no hardware)", "hw_serial": "virtual"}
 _ABSENT_DB = -300
 _OVERDRIVE_DB = 30
 
@@ -47,8 +50,8 @@ class VirtualPluto:
         self._settings = channel or ChannelSettings()
         self._generator = np.random.default_rng(self._settings.seed)
         self._channel = RadioChannel(self._settings, self._generator.spawn(1)[0])
-        self._phy = Transceiver()
-        self._tones = ToneGenerators()
+        self._phy = Transceiver(faults.firmware, 1 + faults.two_channels)
+        self._tones = ToneGenerators(1 + faults.two_channels)
         self._waveform: Waveform | None = None
         self._stream: ReceiveStream | None = None
         self._phase = math.radians(self._settings.phase_deg or 0)
@@ -56,7 +59,8 @@ class VirtualPluto:
         self._seconds_read = 0.0
         self._active: set[str] = set()
         self._timers: dict[str, threading.Timer] = {}
-        self.context = Context("rxapp's virtual Pluto", _IDENTITY, self._devices())
+        identity = _IDENTITY | {"fw_version": f"v{faults.firmware}"}
+        self.context = Context("rxapp's virtual Pluto", identity, self._devices())
         self._alter_attributes(faults)
         self._server = IiodServer(self.context, port)
         self.uri = self._server.uri
@@ -78,9 +82,9 @@ class VirtualPluto:
 
     @property
     def is_muted(self) -> bool:
-        """Whether the transmitter has no buffer, no tone and its lowest gain."""
-        quiet = self._waveform is None and self._tones.are_silent
-        return quiet and number(self._phy.tx["hardwaregain"]) == MUTED_TX_GAIN_DB
+        """Whether each transmitter has no buffer, no tone and its lowest gain."""
+        gains_db = {number(tx["hardwaregain"]) for tx in self._phy.transmitters}
+        return self._waveform is None and self._tones.are_silent and gains_db == {MUTED_TX_GAIN_DB}
 
     def inject(self, kind: str, for_s: float = math.inf) -> None:
         """Start a fault now. One of the lasting kinds ends after `for_s`, or with `clear`."""
@@ -111,9 +115,9 @@ class VirtualPluto:
             self._next_fault = next(self._schedule, None)
 
     def _devices(self) -> list[Device]:
-        def converters(output: bool, format: str) -> list[Channel]:
+        def converters(output: bool, format: str) -> list[IioChannel]:
             rate = {"sampling_frequency": self._phy.rate}
-            return [Channel(f"voltage{n}", dict(rate), output, format=format) for n in range(2)]
+            return [IioChannel(f"voltage{n}", dict(rate), output, format=format) for n in range(2)]
 
         tones = self._tones.channels()
         transmitter = Device("iio:device2", TX_CORE, converters(True, "le:S16/16>>0") + tones)

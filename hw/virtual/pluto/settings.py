@@ -71,8 +71,11 @@ class FaultSettings:
         "", "Attributes that refuse every write, such as frequency.", metavar="LIST"
     )
     without: str = option("", "Attributes to leave out, such as direct_reg_access.", metavar="LIST")
+    firmware: str = option("0.32", "Or 0.29, which misreports the range of the transmit gain.")
+    two_channels: bool = option(False, "Have a second transmitter, as a Rev. C or a Pluto+ can.")
 
     def __post_init__(self) -> None:
+        one_of("--firmware", self.firmware, ("0.32", "0.29"))
         last_s = max((fault.at_s for fault in self.schedule), default=0)
         if self.repeat_s is not None:
             real_number("--repeat", self.repeat_s, max(last_s, 0.01), 1e9)

@@ -1,23 +1,24 @@
-"""The transmit core's four tone generators, which are heard while it has no buffer."""
+"""The transmit core's tone generators, which are heard while it has no buffer."""
 
 import functools
 
 import numpy as np
 
 from rxapp.hw.pluto.air import FULL_SCALE
-from rxapp.hw.virtual.iiod.model import Attribute, Channel
+from rxapp.hw.virtual.iiod.model import Attribute, IioChannel
 from rxapp.hw.virtual.pluto.channel import Waveform
 from rxapp.hw.virtual.pluto.transceiver import number, within
 
-_NAMES = ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2")
+_NAMES = ("I_F1", "I_F2", "Q_F1", "Q_F2")
 _PERIOD = 2**16  # of the phase accumulator
 _MILLIDEGREES = 360_000
 
 
 class ToneGenerators:
-    """Two tones on I and two on Q."""
+    """Two tones on I and two on Q for each transmitter. Only the first transmitter is heard."""
 
-    def __init__(self) -> None:
+    def __init__(self, transmitters: int) -> None:
+        self._names = [f"TX{n + 1}_{name}" for n in range(transmitters) for name in _NAMES]
         self._tones = [
             {
                 "raw": Attribute("1", within(0, 1)),
@@ -25,7 +26,7 @@ class ToneGenerators:
                 "frequency": Attribute("9279985", within(0, 30_720_000)),
                 "phase": Attribute("90000" if "_I_" in name else "0", within(0, _MILLIDEGREES)),
             }
-            for name in _NAMES
+            for name in self._names
         ]
 
     @property
@@ -33,11 +34,11 @@ class ToneGenerators:
         """Whether every scale is zero."""
         return not any(number(tone["scale"]) for tone in self._tones)
 
-    def channels(self) -> list[Channel]:
+    def channels(self) -> list[IioChannel]:
         """The generators as IIO channels."""
         return [
-            Channel(f"altvoltage{n}", dict(self._tones[n]), output=True, name=name)
-            for n, name in enumerate(_NAMES)
+            IioChannel(f"altvoltage{n}", dict(self._tones[n]), output=True, name=name)
+            for n, name in enumerate(self._names)
         ]
 
     def waveform(self, rate_hz: float) -> Waveform:
@@ -49,7 +50,7 @@ class ToneGenerators:
                     round(number(tone["frequency"]) / rate_hz * _PERIOD),
                     number(tone["phase"]) / _MILLIDEGREES,
                 )
-                for name, tone in zip(_NAMES, self._tones, strict=True)
+                for name, tone in zip(self._names[:4], self._tones[:4], strict=True)
             )
         )
 

@@ -4,7 +4,7 @@ import errno
 from collections.abc import Callable
 
 from rxapp.hw.pluto.connection import PHY
-from rxapp.hw.virtual.iiod.model import Attribute, Attributes, Channel, Device, refusal
+from rxapp.hw.virtual.iiod.model import Attribute, Attributes, Device, IioChannel, refusal
 
 _LO_HZ = (325_000_000, 3_800_000_000)
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 2_083_333, 61_440_000
@@ -27,7 +27,7 @@ def within(low: float, high: float, kind: Callable[[str], float] = int) -> Calla
 class Transceiver:
     """The device `ad9361-phy`."""
 
-    def __init__(self) -> None:
+    def __init__(self, firmware: str, transmitters: int) -> None:
         self._decimation = 0
         self.rate = Attribute("30720000", lambda text: within(*self._rates())(text))
         self._fir = Attribute("0", self._accept_fir_switch)
@@ -45,11 +45,13 @@ class Transceiver:
             "hardwaregain": Attribute("71.000000 dB", self._accept_rx_gain),
             "hardwaregain_available": Attribute(lambda: _range(*self.rx_gains_db)),
         }
-        self.tx = shared | _bandwidth(40_000_000)
-        self.tx |= {
-            "hardwaregain": Attribute("-10.000000 dB", _accept_tx_gain),
-            "hardwaregain_available": Attribute("[-89.750000 0.250000 0.000000]"),
-        }
+        gains = "[0 250 89750]" if firmware == "0.29" else "[-89.750000 0.250000 0.000000]"
+        tx = shared | _bandwidth(40_000_000) | {"hardwaregain_available": Attribute(gains)}
+        self.transmitters = [
+            tx | {"hardwaregain": Attribute("-10.000000 dB", _accept_tx_gain)}
+            for _ in range(transmitters)
+        ]
+        self.tx = self.transmitters[0]
         self.loopback = Attribute("0", within(0, 2))
 
     @property
@@ -60,11 +62,11 @@ class Transceiver:
     def device(self) -> Device:
         """The controls as an IIO device."""
         channels = [
-            Channel("altvoltage0", dict(self.rx_lo), output=True, name="RX_LO"),
-            Channel("altvoltage1", dict(self.tx_lo), output=True, name="TX_LO"),
-            Channel("voltage0", dict(self.rx)),
-            Channel("voltage0", dict(self.tx), output=True),
-            Channel("out", {"voltage_filter_fir_en": self._fir}),
+            IioChannel("altvoltage0", dict(self.rx_lo), output=True, name="RX_LO"),
+            IioChannel("altvoltage1", dict(self.tx_lo), output=True, name="TX_LO"),
+            IioChannel("voltage0", dict(self.rx)),
+            *(IioChannel(f"voltage{n}", dict(tx), True) for n, tx in enumerate(self.transmitters)),
+            IioChannel("out", {"voltage_filter_fir_en": self._fir}),
         ]
         attributes = {
             "filter_fir_config": Attribute("FIR Rx: 0,0 Tx: 0,0", self._accept_fir),

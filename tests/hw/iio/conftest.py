@@ -26,9 +26,10 @@ def serve(libiio, stack):
 def connect(stack):
     """Makes an unopened backend for a server, from the fields of its settings."""
 
-    def make(server, link=None, device=None, files=None, **source):
+    def make(server, link=None, device=None, files=None, trigger=None, reconnects=0, **source):
         source = SourceSettings(**{"uri": server.uri, "symbol_rate_hz": 1} | source)
-        backend = IioBackend(link or LinkOptions(), source, IioSettings(device), files)
+        iio = IioSettings(device, trigger)
+        backend = IioBackend(link or LinkOptions(), source, iio, files, reconnects)
         return stack.enter_context(contextlib.closing(backend))
 
     return make

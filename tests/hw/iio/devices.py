@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rxapp.hw.virtual.iiod.model import Attribute, Channel, Device, Stream
+from rxapp.hw.virtual.iiod.model import Attribute, Device, IioChannel, Stream
 from tests.hw.contract import read_blocks
 
 
@@ -20,7 +20,7 @@ class Playback(Stream):
 
 
 def channel(id="voltage0", format="le:s16/16>>0", name=None, **attributes):
-    return Channel(id, texts(attributes), name=name, format=format)
+    return IioChannel(id, texts(attributes), name=name, format=format)
 
 
 def adc(*channels, data=b"\1\0", on_read=bytes, name="adc", id="iio:device0", **attributes):

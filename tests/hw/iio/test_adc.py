@@ -8,9 +8,8 @@ from rxapp.hw.backend import SourceSettings
 from rxapp.hw.files.settings import FileSettings
 from rxapp.hw.iio.backend import IioBackend
 from rxapp.hw.iio.settings import IioSettings
-from rxapp.hw.virtual.iiod.model import Attribute, Channel, Device
-from rxapp.hw.virtual.iiod.protocol import Session
-from rxapp.sim.core.errors import InputError
+from rxapp.hw.virtual.iiod.model import Attribute, Device, IioChannel
+from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.link_options import LinkOptions
 from tests.hw.iio.devices import adc, channel, first_samples
 
@@ -111,15 +110,39 @@ def test_the_rate_is_read_or_set_and_read_back(serve, connect, make, wanted_hz, 
     assert note in " ".join(info.notes)
 
 
-def test_a_triggered_device_has_its_triggers_rate(serve, connect, monkeypatch):
-    monkeypatch.setattr(Session, "_get_trigger", lambda *_: b"5\ntimer\n")
-    trigger = Device("trigger0", "timer", [], {"sampling_frequency": rounding_rate()})
-    server = serve(adc(sampling_frequency=None), trigger)
-    assert connect(server, sample_rate_hz=45).open().sample_rate_hz == 40
+def triggered(*names, trigger=""):
+    device = adc(sampling_frequency=None)
+    device.trigger = trigger
+    return device, *(
+        Device(f"trigger{n}", name, [], {"sampling_frequency": rounding_rate()})
+        for n, name in enumerate(names)
+    )
+
+
+@pytest.mark.parametrize(
+    ("present", "in_place", "wanted", "taken"),
+    [
+        (["timer"], "timer", None, "timer"),
+        (["timer"], "", None, "timer"),
+        (["timer", "adc-dev0"], "", None, "adc-dev0"),
+        (["timer", "other"], "timer", "other", "other"),
+    ],
+)
+def test_a_trigger_is_set_and_gives_the_rate(serve, connect, present, in_place, wanted, taken):
+    device, *triggers = triggered(*present, trigger=in_place)
+    info = connect(serve(device, *triggers), trigger=wanted, sample_rate_hz=45).open()
+    assert (device.trigger, info.sample_rate_hz) == (taken, 40)
+    assert any("had no trigger" in note for note in info.notes) == (not in_place)
+
+
+@pytest.mark.parametrize(("present", "words"), [([], "there is none"), (["a", "b"], "--trigger")])
+def test_a_trigger_that_cannot_be_chosen_is_asked_for(serve, connect, present, words):
+    with pytest.raises((DeviceError, InputError), match=words):
+        connect(serve(*triggered(*present))).open()
 
 
 def test_a_single_candidate_is_taken_and_said(serve, connect):
-    dac = Device("iio:device1", "dac", [Channel("voltage0", output=True, format="le:s16/16>>0")])
+    dac = Device("iio:device1", "dac", [IioChannel("voltage0", output=True, format="le:s16/16>>0")])
     others = channel("timestamp", "le:s64/64>>0"), channel("temp0", None)
     notes = connect(serve(adc(channel(), *others), dac)).open().notes
     assert notes[0] == "Took --device adc --channel voltage0, as there is no other."

@@ -11,7 +11,6 @@ from rxapp.hw.iio import adc as adc_module
 from rxapp.hw.iio.acquirer import Acquirer
 from rxapp.hw.iio.adc import Adc
 from rxapp.hw.virtual.iiod.model import Attribute, Device, refusal
-from rxapp.hw.virtual.iiod.protocol import Session
 from rxapp.sim.core.errors import DeviceError
 from tests.hw.contract import read_blocks
 from tests.hw.iio.devices import adc, channel
@@ -57,12 +56,26 @@ def test_a_busy_buffer_is_free_once_its_holder_closes(serve, connect):
     assert second.open().samples_per_symbol == 10
 
 
-def test_a_device_that_needs_a_trigger(serve, connect, monkeypatch):
-    monkeypatch.setattr(Session, "_get_trigger", lambda *_: b"0\n")
-    device = adc()
-    device.open_stream = refusing(errno.EINVAL)
-    with pytest.raises(DeviceError, match="It has no trigger"):
-        connect(serve(device)).open()
+@pytest.mark.parametrize(("fault", "state"), [("stall", "stalled"), ("unplug", "link lost")])
+def test_a_lost_link_is_shown_regained_and_counted(serve, connect, monkeypatch, fault, state):
+    rate = Attribute("500", str)
+    server = serve(adc(sampling_frequency=rate))
+    backend = connect(server, sample_rate_hz=1000, reconnects=8)
+    backend.open()
+    monkeypatch.setattr(adc_module, "_TIMEOUT_SECONDS", 1.2)
+    blocks = read_blocks(backend, 1)
+    server.set_stalled(fault == "stall")
+    server.set_plugged(fault != "unplug")
+    while not blocks[-1].status.get("state", "").startswith(f"{state}, try"):
+        blocks.append(backend.read())
+    rate.value = "500"  # as after a power cut
+    server.set_stalled(False)
+    server.set_plugged(True)
+    while not (len(blocks[-1].samples) and blocks[-1].status.get("reconnects")):
+        blocks.append(backend.read())
+    assert (sum(block.overflows for block in blocks), rate.read()) == (1, "1000")
+    assert blocks[-1].end > sum(len(block.samples) for block in blocks)
+    assert not blocks[-1].status.get("state")
 
 
 @pytest.mark.parametrize("fault", ["stall", "unplug"])

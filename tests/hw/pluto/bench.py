@@ -40,7 +40,7 @@ def score(info, blocks):
     """What the detector and the monitor make of the blocks."""
     receiver = make_receiver(info, DetectorSettings())
     counter = SerCounter(standard_pattern(info.link))
-    for decided in [d for block in blocks for d in receiver.feed(block)] + receiver.finish():
+    for decided in [d for block in blocks for d in receiver.push(block)] + receiver.flush():
         counter.add(decided)
     counter.finish()
     samples = sum(len(block.samples) for block in blocks)

@@ -1,7 +1,4 @@
-"""The checklist for a real Pluto: `pytest tests/hw/pluto/test_checklist.py --pluto-uri usb:`.
-
-Join TX to RX through a 30 dB attenuator first; docs/bench.md has the wiring.
-"""
+"""The checklist for a real Pluto. docs/bench.md has the wiring and the command."""
 
 import contextlib
 import time

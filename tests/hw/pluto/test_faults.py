@@ -59,7 +59,7 @@ def test_a_lost_link_is_regained_and_its_time_counted(serve, connect, fault, sec
     result = through(fault, pluto, connect(pluto, link=CLEAN), seconds)
     assert result.status["reconnects"] == 1
     assert result.overflows == 1
-    assert "link lost, try 1/5" in result.states
+    assert ("stalled" if fault == "stall" else "link lost, try 1/5") in result.states
     assert result.dropped > 0.25 * seconds * 2e6
 
 

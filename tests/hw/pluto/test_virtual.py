@@ -139,6 +139,18 @@ def test_queued_buffers_are_stale_and_a_slow_reader_overflows(serve, client):
     assert sdr.rx().std() < loud / 50
 
 
+def test_clients_share_the_receive_buffer_but_not_a_cyclic_one(serve, client):
+    pluto = serve()
+    first, second = client(pluto), client(pluto)
+    first.tx(TONE)
+    assert all(sdr.rx().std() > 100 for sdr in (first, second, first))
+    with pytest.raises(OSError) as refusal:
+        second.tx(TONE)
+    assert refusal.value.errno == errno.EBUSY
+    first.rx_destroy_buffer()
+    assert second.rx().std() > 100
+
+
 def test_a_tone_generator_lingers_once_the_buffer_has_gone(serve, client):
     pluto = serve(carrier_ppm=0)
     sdr = client(pluto)

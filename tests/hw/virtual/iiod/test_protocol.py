@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rxapp.hw.virtual.iiod.model import Attribute, Channel, Context, Device, Stream
+from rxapp.hw.virtual.iiod.model import Attribute, Context, Device, IioChannel, Stream
 from rxapp.hw.virtual.iiod.protocol import Session
 from rxapp.hw.virtual.iiod.registers import register_access
 
@@ -28,7 +28,7 @@ class Counting(Stream):
 def small_context():
     def converters(output):
         gain = {"gain": Attribute("1", lambda text: str(int(text)))}
-        return [Channel(f"voltage{n}", gain, output, format="le:S12/16>>0") for n in range(2)]
+        return [IioChannel(f"voltage{n}", gain, output, format="le:S12/16>>0") for n in range(2)]
 
     adc = Device("iio:device0", "adc", converters(False), {"fixed": Attribute("7")})
     adc.debug_attributes["direct_reg_access"] = register_access(lambda: None)
