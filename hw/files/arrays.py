@@ -1,8 +1,7 @@
-"""Captures held as arrays: NumPy's .npy, and the variables of a .mat file."""
+"""Captures held as arrays: NumPy's .npy, and what other readers load whole."""
 
 import tokenize
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.hw.files.base import CHUNK_VALUES, Capture, Channels, Chunks
+from rxapp.hw.files.base import CHUNK_VALUES, Capture, Chunks, naming
+from rxapp.hw.files.columns import Columns, columns_capture
+from rxapp.hw.files.labels import Facts, Label
 from rxapp.hw.files.settings import MAX_CHANNELS, FormatSettings
 from rxapp.sim.core.errors import InputError
 
-NPY_MAGIC = b"\x93NUMPY"
 NUMERIC_KINDS = "biufc"
 
 
@@ -34,24 +34,30 @@ def as_table(array: NDArray[Any]) -> NDArray[Any]:
     return array.T if array.shape[1] > array.shape[0] else array
 
 
-def as_columns(table: NDArray[Any]) -> NDArray[Any]:
-    """A copy with real columns in native byte order; a complex column becomes two."""
+def native(table: NDArray[Any]) -> NDArray[Any]:
+    """A copy in native byte order, with truth values as 0 and 1."""
     dtype = np.dtype(np.uint8) if table.dtype.kind == "b" else table.dtype.newbyteorder("=")
-    copy = np.array(table, dtype, order="C")
-    return copy.view(copy.real.dtype)
+    return np.array(table, dtype, order="C")
 
 
-def column_names(widths: Mapping[str, int]) -> tuple[str, ...]:
-    """Names for the columns of several variables.
+def variable_labels(widths: Mapping[str, int]) -> list[Label]:
+    """Labels for the columns of several variables.
 
-    >>> column_names({"x": 1, "y": 2})
-    ('x', 'y.1', 'y.2')
+    >>> [label.name for label in variable_labels({"x": 1, "y": 2})]
+    ['x', 'y.1', 'y.2']
     """
-    return tuple(
-        name if width == 1 else f"{name}.{place + 1}"
+    return [
+        Label.of_variable(name) if width == 1 else Label(f"{name}.{place + 1}")
         for name, width in widths.items()
         for place in range(width)
-    )
+    ]
+
+
+def array_columns(array: NDArray[Any], labels: Sequence[Label] | None, facts: Facts) -> Columns:
+    """The columns of an array in memory. Without labels, time is its longer axis."""
+    table = array if labels else as_table(array)
+    chunks = partial(_chunks, lambda: table, len(table), table.shape[1])
+    return Columns(labels or [Label()] * table.shape[1], chunks, facts, len(table))
 
 
 def open_npy(path: Path, files: FormatSettings) -> Capture:
@@ -78,14 +84,14 @@ def open_npy(path: Path, files: FormatSettings) -> Capture:
         np.memmap, path, dtype, "r", offset, shape, "F" if is_fortran else "C"
     )
     samples, width = as_table(mapped()).shape
-    channels = Channels.numbered(width, dtype.kind == "c")
-    if dtype.names:
-        channels = replace(channels, names=column_names(dict.fromkeys(dtype.names, int(width))))
-    elif width > 1:
+    labels = variable_labels(dict.fromkeys(dtype.names or (), int(width))) or [Label()] * width
+    if width > 1 and not dtype.names:
         notes.append(f"Took the longer axis of the {shape} array as time.")
-    label = "records" if dtype.names else dtype.name
-    read = partial(_npy_chunks, mapped, samples, max(1, CHUNK_VALUES // len(channels.columns)))
-    return Capture(path, f"NumPy {label}", channels, samples, read, notes=tuple(notes))
+    read = partial(_chunks, lambda: as_table(mapped()), samples, len(labels))
+    columns = Columns(labels, read, samples=samples, is_ordered=not dtype.names)
+    with naming(path):
+        name = f"NumPy {'records' if dtype.names else dtype.name}"
+        return columns_capture(path, name, columns, files).noting(*notes)
 
 
 def _npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
@@ -105,9 +111,10 @@ def _npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     raise InputError(f"{path} is truncated within its header, or is no .npy file.")
 
 
-def _npy_chunks(mapped: Callable[[], NDArray[Any]], samples: int, most: int) -> Chunks:
+def _chunks(whole: Callable[[], NDArray[Any]], samples: int, width: int) -> Chunks:
+    most = max(1, CHUNK_VALUES // width)
     for start in range(0, samples, most):
-        table = as_table(mapped())[start : start + most]  # mapped anew, so memory stays flat
+        table = whole()[start : start + most]  # a file is mapped anew, so memory stays flat
         if table.dtype.names:
             table = np.hstack([table[name] for name in table.dtype.names])
-        yield as_columns(table)
+        yield native(table)

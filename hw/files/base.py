@@ -126,7 +126,7 @@ class Channels:
         return [column for word in words for column in self._require(word, flag)]
 
     def _require(self, word: str, flag: str) -> list[int]:
-        if found := self._find(word):
+        if found := self._find(word) or self._find(re.sub(r"[(\[][^(\[]*$", "", word)):  # a unit
             return found
         raise InputError(
             f"{flag} {quoted(word.strip())} names no single column; give one of {self._listing}, "
@@ -224,6 +224,15 @@ def as_signal(rails: NDArray[Any]) -> NDArray[Any]:
     """One column as a vector of float64, or I and Q as one of complex128."""
     values = np.ascontiguousarray(rails, np.float64)
     return (values.view(np.complex128) if rails.shape[1] == 2 else values)[:, 0]
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the errors of code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 @contextlib.contextmanager

@@ -17,6 +17,14 @@ _ALIASES = {
     "fc64": "cf64",
     "sc16": "cs16",
     "sc8": "cs8",
+    "c16": "cs16",
+    "c8": "cs8",
+    "complex64": "cf32",
+    # Universal Radio Hacker counts the bits of I and Q together
+    "complex16s": "cs8",
+    "complex16u": "cu8",
+    "complex32s": "cs16",
+    "complex32u": "cu16",
     # GNU Radio's names
     "complex": "cf32",
     "float": "f32",

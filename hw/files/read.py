@@ -48,6 +48,8 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     salvage: bool = False,
+    radix: str | None = None,
+    signed: bool = False,
 ) -> Recording:
     """Read any file that `rxapp info` reads. The keywords are that command's flags.
 
@@ -57,7 +59,9 @@ def read(
     """
     if sample_rate is not None:
         sample_rate = real_number("sample_rate", hertz("sample_rate", sample_rate), 1e-9, 1e15)
-    files = FormatSettings(format, channel_count, member, time_column, decimal, encoding, salvage)
+    files = FormatSettings(
+        format, channel_count, member, time_column, decimal, encoding, salvage, radix, signed
+    )
     capture = open_capture(path, files)
     channels, notes = capture.channels, list(capture.notes)
     columns, is_complex = list(range(len(channels.columns))), channels.is_complex

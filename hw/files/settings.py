@@ -10,7 +10,8 @@ from rxapp.sim.core.options import changed_flags, one_of, option, whole_number
 MAX_CHANNELS = 256
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 MEANINGS = ("codes", "signed", "folded")
-TABLE_FLAGS = ("--time-column", "--decimal", "--encoding")
+TABLE_FLAGS = ("--time-column", "--decimal", "--encoding", "--radix", "--signed")
+RADIX_NAMES = ("hex", "binary", "octal", "decimal")
 _PARTICULAR_FLAGS = ("--channel-count", "--member", *TABLE_FLAGS)
 
 
@@ -20,14 +21,15 @@ class FormatSettings:
 
     format: str | None = option(
         None,
-        "sigmf, csv, wav, npy or mat; or bare samples: cf32, cs16, cs8, cu8, f32, s16, u8, iio "
-        "(a Pluto's iio_readdev), a SigMF datatype, or an IIO format such as le:S12/16>>0. "
-        "Default: from the file's contents and name; for zmq, f32, or cf32 with --iq.",
+        "sigmf, csv, wav, npy, npz, mat, isf or scope; or bare samples: cf32, cs16, cs8, cu8, f32, "
+        "s16, u8, iio (a Pluto's iio_readdev), a SigMF datatype, or an IIO format such as "
+        "le:S12/16>>0. Default: from the file's contents and name; for zmq, f32, or cf32 with "
+        "--iq.",
     )
     channel_count: int = option(1, "How many channels of bare samples are interleaved.")
-    member: str | None = option(None, "The recording in an archive, or the variable in a .mat.")
+    member: str | None = option(None, "The file in an archive, or the variable in a .mat or .npz.")
     time_column: str | None = option(
-        None, "The CSV column that holds the time, or none. Default: found from the file."
+        None, "The column that holds the time, or none. Default: found from the file."
     )
     decimal: str | None = option(
         None, "A CSV's decimal mark, point or comma. Default: found from the file."
@@ -36,11 +38,17 @@ class FormatSettings:
         None, "A CSV's text encoding, such as cp1251. Default: found from the file."
     )
     salvage: bool = option(False, "Read a truncated or unevenly timed file, with a warning.")
+    radix: str | None = option(
+        None, "A CSV's words: hex, binary, octal or decimal. Default: found from the file."
+    )
+    signed: bool = option(False, "Take a logic analyser's words as two's complement.")
 
     def __post_init__(self) -> None:
         whole_number("--channel-count", self.channel_count, 1, MAX_CHANNELS)
         if self.decimal is not None:
             one_of("--decimal", self.decimal, DECIMAL_MARKS)
+        if self.radix is not None:
+            one_of("--radix", self.radix, RADIX_NAMES)
         if self.encoding is not None:
             _check_encoding(self.encoding)
 

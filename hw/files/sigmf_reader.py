@@ -1,33 +1,22 @@
 """SigMF recordings: a pair of files, or a pair within an archive."""
 
-import contextlib
 import hashlib
-import lzma
-import tarfile
-import zipfile
-import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, NamedTuple, cast
+from typing import NamedTuple
 
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import Capture, Channels
 from rxapp.hw.files.binary import Opener, opener_of, read_frames
+from rxapp.hw.files.packed import members, open_member
 from rxapp.hw.files.settings import FormatSettings
 from rxapp.hw.files.sigmf_meta import MAX_META_BYTES, Metadata, parse_metadata
 from rxapp.hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, recording_paths
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.text import listing
 
 MAX_HASHED_BYTES = 2**25
-_ARCHIVE_ERRORS = (
-    tarfile.TarError,
-    zipfile.BadZipFile,
-    lzma.LZMAError,
-    zlib.error,
-    EOFError,
-    NotImplementedError,
-)
 
 
 class _Dataset(NamedTuple):
@@ -55,22 +44,18 @@ def open_recording(path: Path, files: FormatSettings) -> Capture:
 
 def open_archive(path: Path, files: FormatSettings) -> Capture:
     """The only recording in a tar or zip archive, or the one that --member names."""
-    sizes = _member_sizes(path)
-    stems = [
-        name.removesuffix(META_SUFFIX)
-        for name in sizes
-        if name.endswith(META_SUFFIX) and not PurePosixPath(name).name.startswith("._")
-    ]
+    sizes = members(path)
+    stems = [name.removesuffix(META_SUFFIX) for name in sizes if name.endswith(META_SUFFIX)]
     if not stems:
         raise InputError(f"{path} is an archive with no SigMF recording; unpack it first.")
     chosen = [stem for stem in stems if files.member in (None, stem, PurePosixPath(stem).name)]
     if len(chosen) != 1:
-        raise InputError(f"{path} holds {', '.join(stems[:12])}; pick one with --member.")
-    meta = _read_metadata(path, partial(_open_member, path, chosen[0] + META_SUFFIX))
+        raise InputError(f"{path} holds {listing(stems)}; pick one with --member.")
+    meta = _read_metadata(path, partial(open_member, path, chosen[0] + META_SUFFIX))
     name = chosen[0] + DATA_SUFFIX
     if name not in sizes:
         return _without_data(path, meta, name)
-    return _capture(path, meta, _Dataset(partial(_open_member, path, name), sizes[name]), files)
+    return _capture(path, meta, _Dataset(partial(open_member, path, name), sizes[name]), files)
 
 
 def _read_metadata(path: Path, opener: Opener) -> Metadata:
@@ -152,36 +137,3 @@ def _hash_notes(dataset: _Dataset, stated: str) -> Iterator[str]:
         found = hashlib.sha512(file.read()).hexdigest()
     if found != stated.strip().lower():
         yield "The data does not match core:sha512: it was truncated or changed after recording."
-
-
-@contextlib.contextmanager
-def _open_archive(path: Path) -> Iterator[tarfile.TarFile | zipfile.ZipFile]:
-    try:
-        with path.open("rb") as file:
-            is_zip = file.read(4) == b"PK\x03\x04"
-        with zipfile.ZipFile(path) if is_zip else tarfile.open(path) as archive:
-            yield archive
-    except _ARCHIVE_ERRORS:
-        raise InputError(
-            f"{path} is truncated, or is no SigMF archive; copy it again, or unpack it first."
-        ) from None
-
-
-def _member_sizes(path: Path) -> dict[str, int]:
-    with _open_archive(path) as archive:
-        if isinstance(archive, zipfile.ZipFile):
-            readable = (entry for entry in archive.infolist() if not entry.flag_bits & 1)
-            return {entry.filename: entry.file_size for entry in readable}  # bit 0: encrypted
-        return {entry.name: entry.size for entry in archive if entry.isfile()}
-
-
-@contextlib.contextmanager
-def _open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
-    """Read in place: nothing is ever unpacked to disk."""
-    with _open_archive(path) as archive:
-        if isinstance(archive, zipfile.ZipFile):
-            file = archive.open(name)
-        else:
-            file = cast(IO[bytes], archive.extractfile(name))
-        with file:
-            yield file

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import CHUNK_VALUES, Capture
+from rxapp.sim.core.text import counted
 
 
 def summarise(capture: Capture) -> dict[str, Any]:
@@ -18,8 +19,8 @@ def summarise(capture: Capture) -> dict[str, Any]:
     first, last = capture.segments[0], capture.segments[-1]
     kind, recorded = capture.fields.get(extension.KIND), extension.recorded_info(capture)
     notes = list(capture.notes)
-    if unfinite := np.count_nonzero(~np.isfinite(head)):
-        notes.append(f"{unfinite} value(s) are not finite; replay refuses those.")
+    if unfinite := int(np.count_nonzero(~np.isfinite(head))):
+        notes.append(f"Replay refuses what is not finite, here {counted(unfinite, 'value')}.")
     return {
         "file": str(capture.path),
         "format": capture.format,

@@ -3,11 +3,13 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
+from rxapp.hw.files.settings import DECIMAL_MARKS
+from rxapp.hw.files.table.notation import Notation, is_spelled
 from rxapp.sim.core.errors import InputError
 
 BLANKS = " "
@@ -15,6 +17,8 @@ BLANKS = " "
 _SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|[A-Z]{3,5}[!?])"
 MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|n/?a|null|none|[-?*]+|", re.IGNORECASE)
 """What stands in a cell in place of a number."""
+NO_VALUE = re.compile(rf"|[+-]?nan|[xz]+[hb]?|{MISSING.pattern}", re.IGNORECASE)
+"""The same among samples, where a logic analyser writes X."""
 COMMENT = re.compile(rf'\s*+"?+(?!{_SPREADSHEET_ERROR})(?:[#%!]+|//)')
 
 _SEPARATORS = (",", ";", "\t", "|", BLANKS)
@@ -26,7 +30,8 @@ _NUMBERS = {
     )
     for mark, fraction in ((".", r"(?:\.\d*+)?"), (",", r"(?:,\d++)?"))
 }
-_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]*[)\]])?')  # a unit stays with its name
+# A unit stays with its name.
+_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[](?![\d.+-])[^()\[\]]*[)\]])?')
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ONLY_A_FRACTION = re.compile(r"0\d+(?:[eE].*)?")
 _JUDGED_LINES = 100
@@ -34,10 +39,11 @@ _JUDGED_LINES = 100
 
 @dataclass(frozen=True)
 class Dialect:
-    """A separator and a decimal mark."""
+    """A separator, a decimal mark, and the columns that are not in plain decimals."""
 
     separator: str
     decimal: str
+    notations: Mapping[int, Notation] = field(default_factory=dict)
 
     def cells(self, line: str) -> list[str]:
         """The line's cells, without quotes and padding.
@@ -64,6 +70,13 @@ class Dialect:
         found = _NUMBERS[self.decimal].fullmatch(cell)
         return float(found[1].replace(",", ".")) if found and found[2] in (None, unit) else None
 
+    def value(self, cells: Sequence[str], place: int, unit: str = "") -> complex | None:
+        """The value at a place in a row, in that column's notation."""
+        if place >= len(cells):
+            return None
+        notation = self.notations.get(place)
+        return notation.parse(cells[place]) if notation else self.number(cells[place], unit)
+
     def unit(self, cell: str) -> str:
         """The unit that follows the cell's number, as in `3.2 mV`, if any does."""
         found = _NUMBERS[self.decimal].fullmatch(cell)
@@ -71,15 +84,30 @@ class Dialect:
 
     def numeric(self, cells: Sequence[str]) -> tuple[int, ...]:
         """Which of the cells hold numbers."""
-        is_number = _NUMBERS[self.decimal].fullmatch
-        return tuple(place for place, cell in enumerate(cells) if is_number(cell))
+        plain, patterns = _NUMBERS[self.decimal], {p: n.pattern for p, n in self.notations.items()}
+        return tuple(p for p, cell in enumerate(cells) if patterns.get(p, plain).fullmatch(cell))
+
+    def spelled(self, cells: Sequence[str]) -> tuple[int, ...]:
+        """The same before the columns' notations are known."""
+        is_number, other = _NUMBERS[self.decimal].fullmatch, ",."[self.decimal == ","]
+        return tuple(
+            place
+            for place, cell in enumerate(cells)
+            if is_number(cell)
+            or (is_spelled(cell) and not cell.isalpha() and (":" in cell or other not in cell))
+        )
+
+    def count(self, cells: Sequence[str]) -> int:
+        """How many of the cells hold numbers, in any notation."""
+        return len(self.spelled(cells))
 
 
 def find_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     """The dialect under which the most of the last of `lines` is numbers."""
     judged = [line for line in lines if line.strip()][-_JUDGED_LINES:]
-    marks = decimal or ".,"
-    dialects = [Dialect(separator, mark) for separator in _SEPARATORS for mark in marks]
+    marks = DECIMAL_MARKS[decimal] if decimal else ".,"
+    leading = ("\t",) if judged and judged[-1].startswith("\t") else ()  # a tie goes to the first
+    dialects = [Dialect(separator, mark) for separator in leading + _SEPARATORS for mark in marks]
     best = max(dialects, key=lambda dialect: _fit(dialect, judged))
     # Rows such as `3,28` fit in two ways, so the fit alone must not choose.
     one_column = Dialect(";", ",")
@@ -88,8 +116,6 @@ def find_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     if "," in marks and "," in "".join(pairs) and pairs_fit >= 0.8 * _fit(best, judged)[1]:
         split = decimal is None and _commas_separate(pairs, lines)
         best = Dialect(",", ".") if split else one_column
-    if decimal is None:
-        _refuse_doubtful_numbers(best, [best.row(line) for line in judged])
     return best
 
 
@@ -98,7 +124,7 @@ def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int]:
     pure, mixed = Counter[tuple[int, ...]](), Counter[tuple[int, ...]]()
     for line in lines:
         cells = dialect.row(line)
-        numeric = dialect.numeric(cells)
+        numeric = dialect.spelled(cells)
         digits = sum(map(str.isdigit, "".join(cells[place] for place in numeric)))
         mixed[numeric] += digits
         pure[numeric] += digits if len(numeric) == sum(map(bool, cells)) else 0
@@ -128,9 +154,12 @@ def _commas_separate(pairs: Sequence[str], lines: Sequence[str]) -> bool:
     )
 
 
-def _refuse_doubtful_numbers(dialect: Dialect, rows: Sequence[Sequence[str]]) -> None:
+def refuse_doubtful_numbers(dialect: Dialect, rows: Sequence[Sequence[str]]) -> None:
+    """Raise if the commas of the last rows can be read in two ways."""
+    rows = [cells for cells in rows if any(cells)][-_JUDGED_LINES:]
     rows = [cells for cells in rows if len(dialect.numeric(cells)) == sum(map(bool, cells))]
-    if dialect == Dialect(",", ".") and not any("." in cell for cells in rows for cell in cells):
+    has_points = any("." in cell for cells in rows for cell in cells)
+    if dialect == Dialect(",", ".") and not has_points:
         for before, cell in (pair for cells in rows for pair in pairwise(cells)):
             if _ONLY_A_FRACTION.fullmatch(cell):
                 raise InputError(

@@ -3,15 +3,28 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from rxapp.hw.files.table.dialect import BLANKS, COMMENT, MISSING, Dialect, find_dialect
-from rxapp.hw.files.table.labels import Facts, Label, find_facts, is_unit
+from rxapp.hw.files.labels import Facts, Label, find_facts, is_unit
+from rxapp.hw.files.settings import FormatSettings
+from rxapp.hw.files.table.dialect import (
+    BLANKS,
+    COMMENT,
+    MISSING,
+    NO_VALUE,
+    Dialect,
+    find_dialect,
+    refuse_doubtful_numbers,
+)
+from rxapp.hw.files.table.notation import RADIXES, Notation, find_notation, stated_radixes
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.text import listing
 
 _SIDE_LINES = 40  # how far down metadata may run beside the samples
 _ROWS_THAT_SET_A_STYLE = 8
+_JUDGED_ROWS = 500
+_HEX_LOOKALIKE = re.compile(r"(?:adc|dac)\d?|[a-f]", re.IGNORECASE)  # as a heading
 
 
 @dataclass(frozen=True)
@@ -33,10 +46,13 @@ class Layout:
     notes: tuple[str, ...]
 
 
-def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
+def find_layout(lines: Sequence[str], files: FormatSettings) -> Layout:
     """The layout of the table that begins with these lines."""
-    dialect = find_dialect(lines, decimal)
+    dialect = find_dialect(lines, files.decimal)
     rows = [dialect.row(line) for line in lines]
+    dialect = replace(dialect, notations=_notations(rows, dialect, files.radix))
+    if files.decimal is None:
+        refuse_doubtful_numbers(dialect, rows)
     numeric = [dialect.numeric(cells) for cells in rows]
     places = _usual_places(rows, numeric)
     full = [number for number, found in enumerate(numeric) if set(places) <= set(found)]
@@ -44,9 +60,9 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     usual = [rows[number] for number in full if number >= start]
     width = Counter(map(len, reversed(usual))).most_common(1)[0][0]
     above = [dialect.cells(_uncommented(line)) for line in lines[:start]]
-    above = [cells for cells in above if any(cells)]
+    above = [cells for cells in above if any(cells) and not stated_radixes(cells)]
     labels = tuple(
-        Label(label.name, dialect.unit(usual[-1][place]) or label.unit)
+        _completed(label, usual[-1][place], dialect, dialect.notations.get(place))
         for place, label in zip(places, _labels(above, places, dialect, width), strict=True)
     )
     statements = [
@@ -57,6 +73,7 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     ]
     styles = {number_style(cells[places[-1]]) for cells in usual[:-1]}
     is_fixed = len(styles) == 1 and len(usual) > _ROWS_THAT_SET_A_STYLE
+    is_fixed = is_fixed and places[-1] not in dialect.notations
     notes = _notes(dialect, start, usual, places)
     style = styles.pop() if is_fixed else None
     return Layout(dialect, start, places, labels, width, find_facts(statements), style, notes)
@@ -71,6 +88,38 @@ def number_style(cell: str) -> str:
     return re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|[+-]", "", cell.lower()))
 
 
+def _notations(rows: list[list[str]], dialect: Dialect, radix: str | None) -> dict[int, Notation]:
+    """Each column's notation: by --radix, by a row of radixes, or else by the look of its cells."""
+    widths = Counter(len(cells) for cells in rows if dialect.count(cells)).most_common(1)
+    table = [cells for cells in rows if widths and len(cells) == widths[0][0]]
+    stated = next(filter(None, map(stated_radixes, rows[:_SIDE_LINES])), {})
+    headings = [cells for cells in table[:_SIDE_LINES] if not dialect.count(cells)]
+    body = [cells for cells in table if dialect.count(cells)][-_JUDGED_ROWS:]
+    found = {}
+    for place, column in enumerate(zip(*body, strict=True)):
+        labels = [Label.parse(cells[place]) for cells in headings]
+        cells = [cell for cell in column if not NO_VALUE.fullmatch(cell)]
+        bits = next((label.bits for label in labels if label.bits), None)
+        notation = stated[place] if place in stated else find_notation(cells, bits)
+        is_axis = any(label.is_time or label.is_counter for label in labels) and len(body[0]) > 1
+        if radix and not is_axis and (notation is None or notation.digit_bits):
+            notation = RADIXES[radix]
+        if notation:
+            found[place] = notation
+    return found
+
+
+def _completed(label: Label, cell: str, dialect: Dialect, notation: Notation | None) -> Label:
+    """A column's label, with the unit or the width that one of its cells shows."""
+    if notation is None:
+        return Label(label.name, dialect.unit(cell) or label.unit)
+    if notation.period_s:
+        return Label(label.name, "s", notation.period_s)
+    if notation.digit_bits and not label.unit and (word := notation.pattern.fullmatch(cell)):
+        return Label(label.name, f"{notation.digit_bits * len(word[1]) - 1}:0")
+    return label
+
+
 def _usual_places(rows: list[list[str]], numeric: list[tuple[int, ...]]) -> tuple[int, ...]:
     """Where most rows have numbers. Rows of numbers alone come first, and a tie goes to more."""
     pure = [
@@ -82,13 +131,24 @@ def _usual_places(rows: list[list[str]], numeric: list[tuple[int, ...]]) -> tupl
     if not mixed:
         raise InputError("It has no rows of numbers; if it is not text, give its --format.")
     counts = Counter(pure if len(pure) > 1 or len(pure) == len(mixed) else mixed)
-    return max(counts, key=lambda found: (counts[found], found in pure, len(found)))
+    usual = max(counts, key=lambda found: (counts[found], found in pure, len(found)))
+    if usual == (0,):  # rows with a time and no values may outnumber the samples
+        width = len(rows[numeric.index(usual)])
+        fuller = Counter(f for r, f in zip(rows, numeric, strict=True) if len(r) == width and f[1:])
+        return next((f for f, n in fuller.most_common(1) if f[0] == 0 and n > _SIDE_LINES), usual)
+    return usual
 
 
 def _first_row(
     rows: list[list[str]], numeric: list[tuple[int, ...]], full: list[int], places: tuple[int, ...]
 ) -> int:
+    # Metadata may have numbers in the samples' places, but headings then follow it.
+    pure = next((row for row in full if sum(map(bool, rows[row])) == len(numeric[row])), 0)
+    last_text = max((row for row in range(pure) if any(rows[row]) and not numeric[row]), default=-1)
+    full = [row for row in full if row > last_text]
     start = full[0]
+    if len(full) > 1 and all(_HEX_LOOKALIKE.fullmatch(rows[start][place]) for place in places):
+        return full[1]
     below = [cell for cells in rows[start + 1 : start + 2] for cell in cells if cell]
     if below and len(full) > 1 and all(map(is_unit, below)):  # numbers as names, over units
         return full[1]
@@ -178,6 +238,10 @@ def _notes(
         notes.append("Took the comma as the decimal mark (--decimal).")
     filled = [{place for place, cell in enumerate(cells) if cell} for cells in usual]
     if ignored := sorted(set.intersection(*filled) - set(places)):
-        listing = ", ".join(str(place + 1) for place in ignored[:12])
-        notes.append(f"Left out what is not a number in every row: column {listing}.")
+        columns = listing(place + 1 for place in ignored)
+        notes.append(f"Left out what is not a number in every row: column {columns}.")
+    for notation in dict.fromkeys(dialect.notations.values()):
+        columns = listing(p + 1 for p in places if dialect.notations.get(p) is notation)
+        if notation.digit_bits and columns:
+            notes.append(f"Read column {columns} as {notation.name} (--radix).")
     return tuple(notes)

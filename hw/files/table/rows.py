@@ -1,7 +1,7 @@
 """Streams a table's rows: with NumPy's parser where they are plain, or else line by line."""
 
+import cmath
 import contextlib
-import math
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from rxapp.hw.files.base import Chunks
 from rxapp.hw.files.settings import FormatSettings
-from rxapp.hw.files.table.dialect import BLANKS
+from rxapp.hw.files.table.dialect import BLANKS, NO_VALUE
 from rxapp.hw.files.table.layout import Layout, number_style
+from rxapp.hw.files.table.notation import COMPLEX
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.text import counted
 
-MAX_LINE = 2**20
+MAX_LINE = 2**24
 PIECE_CHARACTERS = 2**18
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
@@ -43,6 +45,9 @@ class Rows:
 
     def __init__(self, path: Path, encoding: str, layout: Layout, files: FormatSettings) -> None:
         self.notes: list[str] = []
+        self.empty_rows = 0
+        """Rows with a time and no values, before the samples or after them."""
+        self.first_empty_row = ""
         self._pieces = text_pieces(path, encoding)
         self._layout = layout
         self._files = files
@@ -50,6 +55,11 @@ class Rows:
         self._fault: str | None = None  # the first line with no samples; fatal if samples follow
         self._stray_lines = self._blank_lines = 0
         self._ends_in_text = True
+        self._has_begun = False
+        self._hole: str | None = None  # an empty row after samples; fatal if more follow
+        spellings = {layout.dialect.notations.get(place) for place in layout.places}
+        self._dtype = complex if COMPLEX in spellings else float
+        self._is_plain = spellings <= {None, COMPLEX}
 
     def read(self) -> Chunks:
         """The numbers of all rows, in arrays shaped (rows, places)."""
@@ -59,14 +69,17 @@ class Rows:
                 skipped = min(max(self._layout.start - self._line, 0), len(lines))
                 self._line += skipped
                 lines = lines[skipped:]
-                values = None if self._fault else self._parse_plain(lines)
+                is_plain = self._is_plain and not (self._fault or self._hole)
+                values = self._parse_plain(lines) if is_plain else None
                 yield self._parse_each(lines) if values is None else values
                 if unended:
                     yield self._parse_each([unended], may_be_cut=True)
         if self._blank_lines and len(self._layout.places) == 1:  # they may be empty cells
-            self.notes.append(f"Skipped {self._blank_lines} blank or comment line(s).")
+            self.notes.append(f"Skipped {counted(self._blank_lines, 'blank or comment line')}.")
+        if self.empty_rows:
+            self.notes.append(f"Left out {counted(self.empty_rows, 'row')} with no values.")
         if self._fault and self._ends_in_text:
-            self.notes.append(f"Left out {self._stray_lines} line(s) of text after the samples.")
+            self.notes.append(f"Left out {counted(self._stray_lines, 'line')} of text at the end.")
         elif self._fault:
             fault = f"{self._fault} The file looks truncated."
             self.notes.append(self._files.excuse(fault, "read the rows before that"))
@@ -84,6 +97,7 @@ class Rows:
         try:
             values = np.loadtxt(
                 lines,
+                self._dtype,
                 delimiter=None if separator == BLANKS else separator,
                 usecols=None if separator == BLANKS else layout.places,
                 comments=None,
@@ -96,14 +110,15 @@ class Rows:
         if not (is_even and values.shape[1] == len(layout.places) and np.isfinite(values).all()):
             return None
         self._line += len(lines)
+        self._has_begun = True
         self._blank_lines += len(lines) - len(values)
         return values
 
     def _parse_each(self, lines: list[str], may_be_cut: bool = False) -> NDArray[Any]:
         rows = list(self._good_rows(lines, may_be_cut))
-        return np.array(rows, float).reshape(-1, len(self._layout.places))
+        return np.array(rows, self._dtype).reshape(-1, len(self._layout.places))
 
-    def _good_rows(self, lines: list[str], may_be_cut: bool) -> Iterator[list[float]]:
+    def _good_rows(self, lines: list[str], may_be_cut: bool) -> Iterator[list[complex]]:
         dialect, places = self._layout.dialect, self._layout.places
         columns = [(at, label.unit) for at, label in zip(places, self._layout.labels, strict=True)]
         for line in lines:
@@ -112,15 +127,42 @@ class Rows:
             if not any(cells):
                 self._blank_lines += 1
                 continue
-            numbers = (dialect.number(cells[at], unit) for at, unit in columns if at < len(cells))
+            numbers = [dialect.value(cells, at, unit) for at, unit in columns]
             values = [number for number in numbers if number is not None]
-            if len(values) < len(places) or (may_be_cut and self._is_cut(cells)):
+            if self._is_empty(cells, numbers) and (self._hole or not may_be_cut):
+                self.empty_rows += 1
+                self.first_empty_row = self.first_empty_row or self._not_whole(line)
+                self._hole = self._hole or (self._not_whole(line) if self._has_begun else None)
+            elif len(values) < len(places) or (may_be_cut and self._is_cut(cells)):
                 self._stray(line, cells)
-            elif self._fault:
-                raise InputError(f"{self._fault} Mend or remove that line.")
+            elif self._hole or (self._fault and self._has_begun):
+                raise InputError(f"{self._hole or self._fault} Mend or remove that line.")
             else:
+                if self._fault:  # a channel may start later than the others
+                    self.notes.append(
+                        self._files.excuse(self._fault, "start at the first whole one")
+                    )
                 self._check(line, cells, values)
+                self._fault, self._has_begun, self._ends_in_text = None, True, True
                 yield values
+
+    def _is_empty(self, cells: list[str], numbers: list[complex | None]) -> bool:
+        """Whether a row has its times and counters, but no value of any channel."""
+        if len(numbers) < 2 or numbers[0] is None or numbers[0] != numbers[0]:
+            return False
+        last = self._layout.places[-1]
+        if numbers[-1] is not None and numbers[-1] == numbers[-1]:
+            return False
+        return all(
+            number == numbers[0] or label.is_time or NO_VALUE.fullmatch((cells + [""] * last)[at])
+            for number, at, label in zip(
+                numbers, self._layout.places, self._layout.labels, strict=True
+            )
+        )
+
+    def _not_whole(self, line: str) -> str:
+        wanted = counted(len(self._layout.places), "number")
+        return f"Line {self._line} is not a whole row of {wanted}: {line[:60]!r}."
 
     def _is_cut(self, cells: list[str]) -> bool:
         """Whether the last line, which has no line end, stops within its last number."""
@@ -133,20 +175,20 @@ class Rows:
         return False
 
     def _stray(self, line: str, cells: list[str]) -> None:
-        wanted = len(self._layout.places)
-        fault = f"Line {self._line} is not a whole row of {wanted} number(s): {line[:60]!r}."
         first = next(cell for cell in cells if cell)
         is_text = self._layout.dialect.number(first) is None and bool(
             first.strip("+-.,0123456789eE")
         )
-        if self._fault and not self._ends_in_text:
-            raise InputError(f"{self._fault} Mend or remove that line.")
-        self._fault = self._fault or fault
-        self._ends_in_text = is_text or set(first) == {"-"} != {first}
+        if self._fault and not (self._ends_in_text or self._files.salvage):
+            raise InputError(
+                f"{self._fault} Mend or remove such lines; --salvage skips them at the file's ends."
+            )
+        self._fault = self._fault or self._not_whole(line)
+        self._ends_in_text &= is_text or set(first) == {"-"} != {first}
         self._stray_lines += 1
 
-    def _check(self, line: str, cells: list[str], values: list[float]) -> None:
-        if not all(map(math.isfinite, values)):
+    def _check(self, line: str, cells: list[str], values: list[complex]) -> None:
+        if not all(map(cmath.isfinite, values)):
             raise InputError(
                 f"Line {self._line} has a value that is not finite: {line[:60]!r}. "
                 "Capture again within the instrument's range, or cut the file there."
@@ -154,6 +196,6 @@ class Rows:
         beyond = next((cell for cell in cells[self._layout.places[-1] + 1 :] if cell), "")
         if self._layout.dialect.number(beyond) is not None:
             raise InputError(
-                f"Line {self._line} has more than the {len(values)} number(s) of other rows: "
+                f"Line {self._line} has more numbers than the {len(values)} of other rows: "
                 f"{line[:60]!r}. Give every row the same columns."
             )

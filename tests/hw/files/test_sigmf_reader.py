@@ -144,9 +144,9 @@ BACKWARDS = [{"core:global_index": 9}, {"core:sample_start": 4, "core:global_ind
         ),
         (CLEAN, DATA[:-1], "truncated.*--salvage"),
         (CLEAN, b"", "no samples"),
-        (declaring("2.0.0"), DATA, r"version 2\.0\.0 of the rxapp extension"),
-        (declaring("1.1.0"), DATA, r"version 1\.1\.0 of the rxapp extension"),
-        (with_fields({"rxapp:pattern_version": 2}), DATA, "version 2 of the test pattern"),
+        (declaring("2.0.0"), DATA, r"version 2\.0\.0"),
+        (declaring("1.9.0"), DATA, r"version 1\.9\.0"),
+        (with_fields({"rxapp:pattern_version": 2}), DATA, "version 2"),
     ],
     ids=range(14),
 )

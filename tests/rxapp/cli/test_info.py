@@ -44,6 +44,12 @@ def test_outside_files_as_a_european_spreadsheet_saves_them(outside_data, tmp_pa
     assert answers(described(capsys, tmp_path / "a.csv")) == pytest.approx(OUTSIDE[name], rel=1e-7)
 
 
+def test_files_as_people_save_them(outside_data, capsys):
+    for name, right in json.loads((outside_data / "field/answers.json").read_text()).items():
+        found = described(capsys, outside_data / "field" / name)
+        assert answers(found) == pytest.approx(answers(right), rel=1e-6), name
+
+
 def test_outside_metadata_without_data(outside_data, capsys):
     assert exit_status(["info", str(outside_data / "sigmf/libsigmf_example.sigmf-meta")]) == 2
     assert "at 30720000 S/s, but has no data file" in capsys.readouterr().err

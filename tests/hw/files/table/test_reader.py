@@ -170,7 +170,6 @@ FAULTS = {
     "header alone": (text(HEADER), "no rows of numbers"),
     "times alone": (text("Time,CH1", "0.1,low", "0.2,high", "0.3,low"), "0 columns"),
     "binary": (bytes(range(256)) * 4, "not text.*--format"),
-    "endless line": ("1," * 2**20, "line of over"),
 }
 
 
@@ -179,6 +178,12 @@ def test_faults_are_reported(tmp_path, name):
     content, message = FAULTS[name]
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+def test_an_endless_line_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(rows, "MAX_LINE", 1000)
+    with pytest.raises(InputError, match="line of over"):
+        read(tmp_path, "1," * 2**18)
 
 
 def test_salvage_keeps_the_whole_rows_and_says_so(tmp_path):

@@ -9,32 +9,43 @@ from rxapp.hw.files.timing import rate_of
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0}
 _PREFIXES |= {"pico": 1e-12, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3}
 _SECONDS = re.compile(rf"({'|'.join(_PREFIXES)})(?:s|secs?|seconds?)", re.IGNORECASE)
-_HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s|sps|samples/s)", re.IGNORECASE)
+_HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s|sps|samples/s(?:ec)?)", re.IGNORECASE)
 _OTHER_UNIT = re.compile(
     r"[mµμuk]?(?:v|volts?|amperes?)|[mµμu]a|sequence|values?|lsb", re.IGNORECASE
 )
-_WITH_UNIT = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]|(.*)(?:_|/| in | )(\S+)")
+_WITH_UNIT = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]|(.*)(?:_|/| in |: | )(\S+)")
 
 _TIME = re.compile(r"t|(?:time|zeit|temps|tiempo|tempo)(?:stamps?|s)?(?:\W.*|_.*)?", re.IGNORECASE)
 _COUNTER = re.compile(r"x|x.axis.*|n|no\.?|#|i|index|sequence|(?:sample|symbol).*", re.IGNORECASE)
 _FREQUENCY = re.compile(r"\bfreq(?:uency|uenz)?\b", re.IGNORECASE)
 _CHANNEL = re.compile(r"(?:c|ch|chan|channel)\W?\w|(?:index|level)_[iq]|level", re.IGNORECASE)
 
+_SAMPLE = r"(?:sampl(?:e|ing)?|samp|smp|acq(?:uisition)?|scan|adc|abtast)"
+_AXIS = r"(?:time|t|x|h|horiz(?:ontal)?|wf)"
+_STEP = r"(?:interval|incr?(?:ement)?|step|delta|spacing|resolution)"
+_OWNER = r"(?:[a-z\d]{1,12}[ _]?)??"  # as in rx_sample_rate
+# A key says what is sampled and how often, in any words; these may be joined in any way.
 _KEYS = {
-    "interval": r"sampl(?:e|ing)[ _]?(?:interval|period)|(?:x|time)?[ _]?increment|xdelta|xinc|dt",
-    "rate": r"sampl?(?:e|ing)?[ _]?(?:rate|frequency|freq)|fs",
-    "length": r"record[ _]?length|(?:number[ _]of[ _])?(?:data[ _])?points|samples",
+    "interval": rf"{_OWNER}{_SAMPLE}~(?:interval|period|spacing)|{_AXIS}~{_STEP}|increment|interval"
+    r"|d(?:elta)?~t|delta~x|(?:time|seconds)~per~(?:sample|point)",
+    "rate": rf"{_OWNER}(?:{_SAMPLE}~(?:rate|freq(?:uency|uenz)?|clock)|(?<![a-z])fs)"
+    r"|rate|s~r(?:ate)?|f~s(?:amp(?:le|ling)?)?|samples~per~sec(?:ond)?",
+    "period": r"t~s(?:amp(?:le)?)?|sampl(?:e|ing)~time",
+    "length": r"record~length|(?:number~of~)?(?:data~)?points|samples",
 }
 _FACTS = {
     kind: re.compile(
-        rf"(?:^|[\t#%,;])\W{{0,4}}(?:{key})(?:[ _]?[(\[]?(?P<before>[a-zµμ/]{{1,9}})[)\]]?)?"
-        r"[\s:=;|\"]{1,40}(?:ch\d:)?\+?(?P<value>\d[\d.,]{0,40}(?:e[+-]?\d{1,3})?)"
+        rf"(?:^|[\t#%,;])\W{{0,4}}(?:{key.replace('~', '[ _.-]?')})"
+        r"(?:[ _]?[(\[]?(?P<before>[a-zµμ/]{1,9})[)\]]?)?"
+        r"[\s:=;|\"']{1,40}(?:ch\d:)?\+?(?P<value>\d[\d.,]{0,40}(?:e[+-]?\d{1,3})?)"
         r"[ \t]?(?P<after>[a-zµμ/]{0,12})",
         re.IGNORECASE,
     )
     for kind, key in _KEYS.items()
 }
+_BITS = re.compile(r"(\d{1,4})(?::|\.\.| downto )(\d{1,4})")
 _MAX_LABEL = 200
+_LABVIEW_TIME = "X_Value"
 
 
 @dataclass(frozen=True)
@@ -43,23 +54,39 @@ class Label:
 
     name: str = ""
     unit: str = ""
+    """Or a word's range of bits, such as 11:0."""
+    period_s: float = 0
+    """For a column of clock times: when they come round."""
 
     @classmethod
     def parse(cls, cell: str) -> "Label":
         """Split a heading into its name and its unit, either of which may be missing.
 
-        >>> Label.parse("Time [ms]"), Label.parse("Volt").unit
-        (Label(name='Time', unit='ms'), 'Volt')
+        >>> Label.parse("Time [ms]") == Label("Time", "ms"), Label.parse("Volt").unit
+        (True, 'Volt')
         """
         cell = cell[:_MAX_LABEL]
         if is_unit(cell):
             return cls("", cell)
-        found = _WITH_UNIT.fullmatch(cell)
+        found = _WITH_UNIT.fullmatch(cell) if cell != _LABVIEW_TIME else None
         if found and found[2] is not None:
             return cls(found[1].strip(), found[2].strip())
         if found and is_unit(found[4]):
-            return cls(found[3].removesuffix(" in").strip(" /"), found[4])
+            return cls(found[3].removesuffix(" in").strip(" /:"), found[4])
         return cls(cell)
+
+    @classmethod
+    def of_variable(cls, name: str) -> "Label":
+        """The label of an array's name, in which a short `s` or `v` is no unit."""
+        last = name.rpartition(".")[2]
+        return cls(name, cls.parse(last).unit if len(last) > 2 else "")
+
+    @property
+    def bits(self) -> int | None:
+        """The width of a word that is headed as in `data[11:0]`."""
+        found = _BITS.fullmatch(self.unit)
+        width = found and abs(int(found[1]) - int(found[2])) + 1
+        return width if width and 1 < width <= 53 else None
 
     @property
     def seconds(self) -> float | None:
@@ -69,7 +96,9 @@ class Label:
     @property
     def is_time(self) -> bool:
         """Whether it says that the column holds times."""
-        return self.seconds is not None or bool(_TIME.fullmatch(self.name))
+        return self.seconds is not None or any(
+            map(_TIME.fullmatch, (self.name, self.name.rpartition(".")[2]))
+        )
 
     @property
     def is_counter(self) -> bool:
@@ -79,7 +108,12 @@ class Label:
     @property
     def is_channel(self) -> bool:
         """Whether it says that the column holds a signal."""
-        return bool(_CHANNEL.fullmatch(self.name)) or self.unit.lower().startswith(("v", "mv"))
+        return bool(_CHANNEL.fullmatch(self.name)) or self.is_voltage or bool(self.bits)
+
+    @property
+    def is_voltage(self) -> bool:
+        """Whether its unit is volts."""
+        return self.unit.lower().startswith(("v", "mv"))
 
     @property
     def is_frequency(self) -> bool:
@@ -125,6 +159,9 @@ def find_facts(lines: Iterable[str]) -> Facts:
                 value = _value(found["value"]) * _scale(kind, found["before"], found["after"])
                 if 1e-15 < value < 1e15:
                     facts[kind] = value
+    period = facts.pop("period", None)  # Ts may be a symbol's, so anything else comes first
+    if period and not facts.keys() & {"interval", "rate"}:
+        facts["interval"] = period
     return Facts(**facts)
 
 
@@ -149,7 +186,9 @@ def _scale(kind: str, before: str | None, after: str) -> float:
     unit = before or after
     if not unit or (kind == "length" and unit.lower() in ("points", "pts", "samples")):
         return 1
-    if kind == "interval":
+    if kind in ("interval", "period"):
         return _seconds(unit) or 0
-    hertz = _HERTZ.fullmatch(unit) if kind == "rate" else None
+    hertz = (
+        _HERTZ.fullmatch(unit + "hz" * (unit in ("k", "K", "M", "G"))) if kind == "rate" else None
+    )
     return 1000 ** " kmg".index(hertz[1].lower() or " ") if hertz else 0
