@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rxapp.sim.constellation import Constellation
 from rxapp.sim.frame import FRAME_SYMBOLS, PAYLOAD_SYMBOLS, PREAMBLE_SYMBOLS, preamble_indices
 from rxapp.sim.link import Link
 
@@ -37,9 +38,21 @@ def standard_pattern(link: Link) -> Pattern:
     frames = np.empty((FRAMES_PER_PERIOD, FRAME_SYMBOLS, link.rails), np.uint8)
     frames[:, :PREAMBLE_SYMBOLS] = preamble_indices(size, link.rails)
     for rail in range(link.rails):
-        source = hashlib.shake_128(f"rxapp payload {rail}".encode())
-        words = np.frombuffer(source.digest(2 * FRAMES_PER_PERIOD * PAYLOAD_SYMBOLS), ">u2")
-        payload = words.astype(np.int64) * size >> 16
+        payload = _drawn(f"rxapp payload {rail}", FRAMES_PER_PERIOD * PAYLOAD_SYMBOLS, size)
         frames[:, PREAMBLE_SYMBOLS:, rail] = payload.reshape(FRAMES_PER_PERIOD, -1)
     is_payload = np.arange(PERIOD_SYMBOLS) % FRAME_SYMBOLS >= PREAMBLE_SYMBOLS
     return Pattern(frames.reshape(PERIOD_SYMBOLS, link.rails), is_payload)
+
+
+def modulation_pattern(points: Constellation) -> Pattern:
+    """The symbols that are sent with --modulation: all payload, drawn as a rail's are.
+
+    The text for SHAKE-128 is `rxapp payload`.
+    """
+    indices = _drawn("rxapp payload", PERIOD_SYMBOLS, len(points))
+    return Pattern(indices[:, None], np.ones(PERIOD_SYMBOLS, bool))
+
+
+def _drawn(text: str, count: int, size: int) -> NDArray[np.uint8]:
+    words = np.frombuffer(hashlib.shake_128(text.encode()).digest(2 * count), ">u2")
+    return (words.astype(np.int64) * size >> 16).astype(np.uint8)

@@ -43,11 +43,18 @@ class Decided:
     index: int
     """The number of the first symbol. It jumps where samples were lost."""
     detection: Detection
-    """Shaped (symbols, rails). It may be empty."""
+    """Shaped (symbols, rails); the adaptive receiver has one column, and I and Q for `soft`."""
     realign: bool = False
     """Whether an unknown number of symbols went missing just before these."""
     status: Status = field(default_factory=dict)
-    """Readings for the monitor. A `sigma` among them replaces the link's in the SER bound."""
+    """Readings for the monitor."""
+    relock: bool = False
+    """Whether the receiver locked anew here, so that the rotation or the count may have changed."""
+
+    def part(self, start: int, stop: int) -> "Decided":
+        """Some of the symbols. What came before the first belongs to the first part alone."""
+        realign, relock = self.realign and not start, self.relock and not start
+        return Decided(self.index + start, self.detection[start:stop], realign, self.status, relock)
 
 
 StreamDetector = Stage[Block, list[Decided]]

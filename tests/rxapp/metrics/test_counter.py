@@ -1,23 +1,27 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import max_len_seq
 
 from rxapp.metrics.counter import SerCounter
+from rxapp.metrics.symbol_set import SymbolSet
+from rxapp.sim.constellation import constellation
+from rxapp.sim.core.errors import InputError
 from rxapp.sim.link import Link
-from rxapp.sim.pattern import PERIOD_SYMBOLS, Pattern, standard_pattern
+from rxapp.sim.pattern import PERIOD_SYMBOLS, Pattern, modulation_pattern, standard_pattern
+from rxapp.sim.prbs import TAPS, prbs_bits, run_register
 from tests.rxapp.metrics.streams import decided, is_payload, sent
 
 PATTERN = standard_pattern(Link())
 
 
-def count(pattern, *pieces, block_size=10**9):
-    counter = SerCounter(pattern)
+def count(pattern, *pieces, block_size=10**9, symbols=None):
+    counter = SerCounter(pattern, symbols)
     for piece in pieces:
         for at in range(0, len(piece.detection), block_size):
-            part = piece.detection[at : at + block_size]
-            counter.add(type(piece)(piece.index + at, part, piece.realign and not at))
-    counter.finish()
+            counter.push(piece.part(at, at + block_size))
+    counter.flush()
     return counter
 
 
@@ -126,3 +130,92 @@ def test_a_burst_too_short_to_search_for_is_scored_from_its_start():
         reference([0, 1, 1, 0, 1, 0, 0, 0]), decided(0, np.int16([[0, 1, 1, 0, 1, 0, 0, 1]]).T)
     )
     assert (counter.symbols, counter.errors) == (8, 1)
+
+
+@pytest.mark.parametrize("length", [14, 40, 90, 300])
+def test_bad_fragments_count_as_much_as_good_ones(length):
+    pieces = [
+        decided(
+            1000 * n, sent(PATTERN, 331 * n, length) if n % 2 else noise(length, n), realign=True
+        )
+        for n in range(1, 101)
+    ]
+    counter = count(PATTERN, decided(0, sent(PATTERN, 0, 512)), *pieces)
+    assert counter.unplaced_symbols == 0
+    assert counter.errors / (counter.symbols - 480) == pytest.approx(0.5, abs=0.04)
+
+
+def heard(points, indices, turns=0, swapped=False):
+    """The decisions on sent symbols whose constellation arrives turned, or with I and Q swapped."""
+    values = points.points[indices] * np.exp(2j * np.pi * turns / points.symmetry)
+    swap = swapped and not points.is_real
+    return points.nearest(values.imag + 1j * values.real if swap else values)[:, None]
+
+
+def prbs_symbols(points, bits):
+    numbers = {tuple(label): index for index, label in enumerate(points.labels.tolist())}
+    rows = np.reshape(bits, (-1, points.labels.shape[1]))
+    return np.array([numbers[tuple(row)] for row in rows.tolist()])
+
+
+@pytest.mark.parametrize("name", TAPS)
+def test_a_prbs_is_scipys_and_can_be_entered_anywhere(name):
+    order, tap = TAPS[name]
+    bits = max_len_seq(order, length=5000, taps=[order - tap])[0]
+    assert np.array_equal(prbs_bits(name, 5000), bits)
+    assert np.array_equal(run_register(bits[:order], tap, 3210, 99), bits[3210:3309])
+    assert np.array_equal(run_register(bits[4000 : 4000 + order], tap, -4000, 99), bits[:99])
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["bpsk", "qpsk", "psk8", "qam16", "qam256", "pam4"]),
+    st.sampled_from([*TAPS, "file"]),
+    st.integers(0, 7),
+    st.tuples(st.booleans(), st.booleans(), st.booleans()),
+    st.integers(0, 10**6),
+)
+def test_rotation_swap_and_place_are_found_and_bits_counted(modulation, name, turns, flips, seed):
+    points, generator = constellation(modulation), np.random.default_rng(seed)
+    (swapped, inverted, mirrored), width = flips, points.labels.shape[1]
+    if name == "file":
+        sought = modulation_pattern(points)
+        truth = sent(sought, seed, 1500)[:, 0]
+    else:
+        sought, (order, tap) = name, TAPS[name]
+        state = np.r_[1, generator.integers(2, size=order - 1)]
+        bits = max_len_seq(order, state, 1500 * width, [tap if mirrored else order - tap])[0]
+        truth = prbs_symbols(points, bits ^ inverted)
+    wrong = generator.random(1500) < 0.05
+    found = (truth + wrong * generator.integers(1, len(points), 1500)) % len(points)
+    piece = decided(seed % 99, heard(points, found, turns, swapped))
+    counter = count(sought, piece, symbols=SymbolSet.of_constellation(points), block_size=700)
+    assert (counter.symbols, counter.errors, counter.sync_losses) == (1500, wrong.sum(), 0)
+    assert counter.bit_errors == np.sum(points.labels[found] != points.labels[truth])
+
+
+@pytest.mark.parametrize("name", ["prbs15", "file"])
+@pytest.mark.parametrize("announced", [False, True])
+def test_a_cycle_slip_is_one_sync_loss(name, announced):
+    points = constellation("qam16")
+    truth = prbs_symbols(points, prbs_bits("prbs15", 4 * 4096))
+    pieces = (
+        decided(0, heard(points, truth[:2048])),
+        decided(2048, heard(points, truth[2048:], turns=1), relock=announced),
+    )
+    sought = reference(truth) if name == "file" else name
+    counter = count(sought, *pieces, symbols=SymbolSet.of_constellation(points))
+    assert (counter.errors, counter.sync_losses, counter.lock) == (0, 1, "locked")
+
+
+@pytest.mark.parametrize("share_of_ones", [0, 0.02, 0.5])
+def test_neither_noise_nor_a_dead_link_passes_for_a_prbs(share_of_ones):
+    bits = np.random.default_rng(0).random((20_000, 1)) < share_of_ones
+    symbols = SymbolSet.of_constellation(constellation("bpsk"))
+    counter = count("prbs31", decided(0, bits.astype(np.int16)), symbols=symbols)
+    assert (counter.errors, counter.bit_errors, counter.has_locked) == (20_000, 20_000, False)
+
+
+def test_a_prbs_needs_whole_bits():
+    with pytest.raises(InputError, match="power of 2"):
+        SerCounter("prbs7", SymbolSet.of_rails(5, 1))
