@@ -24,7 +24,7 @@ _SEQUENCES = (8, 12)  # a vector, and a tuple
 _ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # u8, s8, ... f32, f64, c32, c64
 
 
-class Message(NamedTuple):
+class SinkMessage(NamedTuple):
     """The items of one message."""
 
     items: memoryview
@@ -40,7 +40,7 @@ def looks_tagged(data: bytes) -> bool:
     return magic == _MAGIC and offset < 2**62 and tags < 2**32
 
 
-def parse_message(data: bytes, is_tagged: bool, item_bytes: int) -> Message:
+def parse_message(data: bytes, is_tagged: bool, item_bytes: int) -> SinkMessage:
     """The message's items, or an `InputError` that says what is wrong with it.
 
     >>> header = bytes.fromhex("f05f 01 0900000000000000 0000000000000000")
@@ -53,7 +53,7 @@ def parse_message(data: bytes, is_tagged: bool, item_bytes: int) -> Message:
             f"Its {len(data) - start} bytes are no whole number of {item_bytes}-byte items; "
             "match --format and --channel-count to the sink's type and vector length."
         )
-    return Message(memoryview(data)[start:], offset)
+    return SinkMessage(memoryview(data)[start:], offset)
 
 
 def _read_header(data: bytes) -> tuple[int, int]:

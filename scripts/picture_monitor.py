@@ -31,7 +31,7 @@ def main() -> None:
     if outcome.fault:
         raise outcome.fault
     console = Console(file=io.StringIO(), width=_WIDTH, record=True, force_terminal=True)
-    console.print(panel(outcome.figures, _WIDTH))
+    console.print(panel(outcome.statistics, _WIDTH))
     colours = [_rgb(colour) for colour in _COLOURS]
     theme = TerminalTheme(colours[0], colours[-1], colours, [_rgb("3d4654"), *colours[1:]])
     svg = console.export_svg(title="rxapp run --backend emulated", theme=theme, unique_id="rxapp")

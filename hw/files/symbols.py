@@ -12,6 +12,7 @@ from rxapp.hw.files.output import append, create, write_fault
 from rxapp.hw.files.settings import FormatSettings
 from rxapp.sim.alphabet import nearest_index
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.versions import check_version
 from rxapp.sim.link import Link
 from rxapp.sim.pattern import Pattern
 
@@ -26,7 +27,7 @@ def read_reference(path: Path, link: Link) -> Pattern:
     """The symbols in a file of alphabet indices or levels, with a column a rail."""
     try:
         capture = _open(path, link)
-        _check_version(capture)
+        check_version("It", _stated_version(capture) or FORMAT_VERSION, FORMAT_VERSION)
         if capture.samples > MAX_REFERENCE_SYMBOLS:
             raise InputError(f"It has over {MAX_REFERENCE_SYMBOLS} symbols; give one period.")
         columns, kind = _symbol_columns(capture, link.rails)
@@ -109,14 +110,6 @@ def _open(path: Path, link: Link) -> Capture:
             raise
     # The rails settle whether `2,125` is one number or two, and the alphabet checks the outcome.
     return open_capture(path, FormatSettings(decimal="point" if link.iq else "comma"))
-
-
-def _check_version(capture: Capture) -> None:
-    if (version := _stated_version(capture)) not in (None, str(FORMAT_VERSION)):
-        raise InputError(
-            f"It has version {version}, but this rxapp reads version {FORMAT_VERSION}; "
-            "upgrade rxapp."
-        )
 
 
 def _stated_version(capture: Capture) -> str | None:

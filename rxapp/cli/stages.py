@@ -9,7 +9,7 @@ import typer
 
 from rxapp.cli.options import with_settings
 from rxapp.cli.outputs import check_outputs
-from rxapp.cli.watch import ViewSettings, stopping_on_signals, watch
+from rxapp.cli.watch import ViewSettings, watch
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.hw.registry import BackendSettings
 from rxapp.monitor.views import show, tell
@@ -134,7 +134,7 @@ def _serve(stage: str, job: AcquisitionJob | DetectorJob, awaited: str, as_json:
         if supervisor.news(stage, "flowing"):
             tell("Running. Ctrl-C ends the run.")
 
-    with stopping_on_signals(supervisor):
+    with supervisor.stopping_on_signals():
         fault = supervisor.run(tick)
     totals = supervisor.reported(stage, "totals") or {}
     if as_json:

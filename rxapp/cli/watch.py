@@ -1,8 +1,7 @@
 """Following supervised stages from the command line: signals, views, and the exit status."""
 
-import signal
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from rxapp.cli.outputs import check_outputs
-from rxapp.metrics.statistics import Figures
+from rxapp.metrics.statistics import Statistics
 from rxapp.monitor import wording
 from rxapp.monitor.views import make_view, tell
 from rxapp.pipeline.outcome import outcome_of
@@ -20,7 +19,7 @@ from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number
 
 if TYPE_CHECKING:
-    from rxapp.monitor.window import Window
+    from rxapp.monitor.window import PlotWindow
 
 _REPORT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -41,61 +40,45 @@ class ViewSettings:
             raise InputError(f"--report must end in .png, .svg or .pdf, not {self.report.name!r}.")
 
 
-@contextmanager
-def stopping_on_signals(supervisor: Supervisor) -> Iterator[None]:
-    """Make Ctrl-C, SIGTERM and a closed terminal end the run in good order."""
-    numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
-    before = {
-        number: signal.signal(number, lambda *_: supervisor.request_stop())
-        for number in numbers
-        if number and (number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
 def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:
-    """Run stages that end in a monitor, show its figures, and exit as they deserve."""
+    """Run stages that end in a monitor, show its statistics, and exit as they deserve."""
     check_outputs(jobs, settings.report)
     if isinstance(jobs[0], MonitorJob):
         tell(f"Waiting for a detector at {jobs[0].connect}.")
     supervisor, view = Supervisor(jobs), make_view(settings.json)
-    figures = Figures()
+    statistics = Statistics()
 
     def tick() -> None:
-        nonlocal figures
+        nonlocal statistics
         if notice := supervisor.news("detector", "compiling"):
             tell(notice)
-        if reported := supervisor.news("monitor", "figures"):
-            figures = Figures.from_json(reported)
-            view.update(figures)
+        if reported := supervisor.news("monitor", "statistics"):
+            statistics = Statistics.from_json(reported)
+            view.update(statistics)
         if window:
-            window.update(figures)
+            window.update(statistics)
 
-    with stopping_on_signals(supervisor), closing(view), ExitStack() as stack:
+    with supervisor.stopping_on_signals(), closing(view), ExitStack() as stack:
         window = _open_window(stack) if settings.plot else None
         outcome = outcome_of(supervisor, supervisor.run(tick))
-        view.finish(outcome.figures, str(outcome.fault) if outcome.fault else None)
-        if settings.report and outcome.figures.samples:
+        view.finish(outcome.statistics, str(outcome.fault) if outcome.fault else None)
+        if settings.report and outcome.statistics.samples:
             from rxapp.monitor.window import save_report
 
-            save_report(outcome.figures, settings.report)
+            save_report(outcome.statistics, settings.report)
     if outcome.fault:
         raise outcome.fault
-    ser = outcome.figures.ser
+    ser = outcome.statistics.ser
     if settings.max_ser is not None and ser is not None and ser > settings.max_ser:
         tell(f"The SER, {wording.ratio(ser)}, is above --max-ser {settings.max_ser:g}.")
         raise typer.Exit(1)
 
 
-def _open_window(stack: ExitStack) -> "Window | None":
-    from rxapp.monitor.window import NoDisplayError, Window
+def _open_window(stack: ExitStack) -> "PlotWindow | None":
+    from rxapp.monitor.window import NoDisplayError, PlotWindow
 
     try:
-        return stack.enter_context(closing(Window()))
+        return stack.enter_context(closing(PlotWindow()))
     except NoDisplayError:
         tell(
             "Warning: --plot found no display, or no GUI toolkit such as Tk, so the run goes on "

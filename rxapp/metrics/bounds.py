@@ -13,7 +13,7 @@ from rxapp.sim.theory import ideal_ser
 _SIGMA_TOLERANCE = 0.03
 
 
-class Yardsticks:
+class Bounds:
     """The ideal bound, a conventional ADC's SER, and the link's prospects, at the latest σ."""
 
     def __init__(self, info: StreamInfo) -> None:
@@ -21,7 +21,7 @@ class Yardsticks:
         self.conventional: float | None = None
         self.warning: str | None = None
         self._is_clocked = info.samples_per_symbol is None
-        self._knows_sigma = self._is_clocked
+        self._knows_sigma = info.noise_known
         self._worked_sigma = math.nan
         self._worker: threading.Thread | None = None
 
@@ -30,9 +30,19 @@ class Yardsticks:
         """The SER of an ideal unquantised receiver, once the noise is known."""
         return ideal_ser(self.link) if self._knows_sigma else None
 
+    def implied_by(self, mer_db: float | None) -> float | None:
+        """The SER that Gaussian noise would cause at this MER. It is no bound."""
+        if mer_db is None:
+            return None
+        sigma = math.sqrt(self.link.power) * 10 ** (-max(mer_db, 0) / 20)
+        return ideal_ser(dataclasses.replace(self.link, sigma=sigma))
+
     def update(self, sigma: float | str | None) -> None:
-        """Take the measured σ, if there is one, and start any work that it calls for."""
-        if isinstance(sigma, float | int) and sigma != self.link.sigma:
+        """Take the source's measure of σ, if there is one, and start the work that it calls for.
+
+        With no symbol clock σ is the receiver's own residual, which must never set its bound.
+        """
+        if self._is_clocked and isinstance(sigma, float | int) and sigma != self.link.sigma:
             with suppress(InputError):  # an estimate past every limit says nothing
                 self.link = dataclasses.replace(self.link, sigma=sigma)
                 self._knows_sigma = True
@@ -43,7 +53,7 @@ class Yardsticks:
             self._worker.start()
 
     def finish(self, abort: threading.Event) -> None:
-        """Wait for the figures that belong to the last σ."""
+        """Wait for the statistics that belong to the last σ."""
         while self._is_working() and not abort.wait(0.01):
             self.update(None)
 
@@ -51,9 +61,9 @@ class Yardsticks:
         return self._worker is not None and self._worker.is_alive()
 
     def _work(self, link: Link) -> None:
-        # Imported here, so that the first figures need not wait for them.
+        # Imported here, so that the first statistics need not wait for them.
         from rxapp.study.conventional import conventional_ser
         from rxapp.study.feasibility import link_warning
 
         self.warning = link_warning(link)
-        self.conventional = conventional_ser(link)
+        self.conventional = conventional_ser(link) if self._knows_sigma else None

@@ -92,9 +92,8 @@ class SerCounter:
             self._has_gaps |= is_gap
             self.flush()
             self._position, self._failed_searches = decided.index, 0
-            self._knows_place &= not (
-                (is_gap and self._realign) or (decided.relock and self.symbols)
-            )
+            if self._next_index is not None and (self._realign or decided.relock):
+                self._knows_place = False
             if self.lock == "locked":
                 self.lock = "searching" if is_gap else "lost"
                 self.sync_losses += not is_gap
@@ -180,14 +179,11 @@ class SerCounter:
         erased = self._erased[:count] & is_payload
         flags = np.stack([matches, is_payload, matches & ~erased, erased]).reshape(4, -1, window)
         counts = np.bitwise_count(np.packbits(flags, axis=2)).sum(axis=2, dtype=np.int64)
-        wrong, labels = (
-            np.flatnonzero(is_payload & ~(matches | erased)),
-            self.aligner.symbols.labels,
-        )
+        labels = self.aligner.symbols.labels
+        wrong = np.flatnonzero(is_payload & ~(matches | erased))
         flipped = (labels[decided[wrong]] != labels[sent[wrong]]).sum(axis=1)
-        return np.vstack(
-            [counts, np.bincount(wrong // window, flipped, count // window).astype(int)]
-        )
+        by_window = np.bincount(wrong // window, flipped, count // window)
+        return np.vstack([counts, by_window.astype(np.int64)])
 
     def _book(self, counts: NDArray[np.int64], is_placed: NDArray[np.bool_], window: int) -> None:
         _, payload, right, erased, flipped = counts

@@ -1,4 +1,4 @@
-"""Turns what the detector delivers into figures."""
+"""Turns what the detector delivers into statistics."""
 
 import math
 import threading
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from rxapp.detectors.result import Detection
-from rxapp.metrics.bounds import Yardsticks
+from rxapp.metrics.bounds import Bounds
 from rxapp.metrics.counter import SerCounter
 from rxapp.metrics.interval import ser_interval
 from rxapp.metrics.latency import Latencies
-from rxapp.metrics.statistics import Figures, Traces, warning_key
+from rxapp.metrics.statistics import Statistics, Traces, warning_key
 from rxapp.pipeline.messages import Delivery, Totals
 from rxapp.sim.core.stream import Status, StreamInfo
 from rxapp.sim.pattern import Pattern, standard_pattern
@@ -44,7 +44,7 @@ class Scoreboard:
         self._reference = reference
         self._lossless = lossless
         self._counter = SerCounter(reference or standard_pattern(info.link))
-        self._yardsticks = Yardsticks(info)
+        self._bounds = Bounds(info)
         self._latencies = Latencies()
         self._levels = np.array(info.link.alphabet, np.float32)
         self._erased_symbols = 0
@@ -57,10 +57,10 @@ class Scoreboard:
         self._soft = np.empty((0, info.link.rails), np.float32)
         self._is_finished = False
 
-    def add(self, delivery: Delivery) -> None:
+    def push(self, delivery: Delivery) -> None:
         """Take the detector's next message."""
         found = delivery.decided.detection
-        self._counter.add(delivery.decided)
+        self._counter.push(delivery.decided)
         self._totals, self._status = delivery.totals, delivery.decided.status
         self._folded = delivery.preview or self._folded
         for warning in str(self._status.get("warning", "")).splitlines():
@@ -69,22 +69,23 @@ class Scoreboard:
             self._latencies.add(time.time() - delivery.captured_at, len(found))
             self._measure_quality(found)
 
-    def finish(self, abort: threading.Event) -> None:
+    def flush(self, abort: threading.Event) -> None:
         """The stream has ended: settle every figure."""
-        self._counter.finish()
-        self._yardsticks.update(self._status.get("sigma"))
-        self._yardsticks.finish(abort)
+        self._counter.flush()
+        self._bounds.update(self._status.get("sigma"))
+        self._bounds.finish(abort)
         self._is_finished = True
 
-    def figures(self, refused_messages: int = 0) -> Figures:
-        """The figures now. `refused_messages` adds the monitor's own to the detector's."""
-        self._yardsticks.update(self._status.get("sigma"))
+    def statistics(self, refused_messages: int = 0) -> Statistics:
+        """The statistics now. `refused_messages` adds the monitor's own to the detector's."""
+        self._bounds.update(self._status.get("sigma"))
         counter, totals = self._counter, self._totals
-        return Figures(
+        return Statistics(
             **self._error_counts() if self._has_reference() else {},
             **vars(totals) | {"refused_messages": totals.refused_messages + refused_messages},
-            ser_bound=self._yardsticks.bound,
-            ser_conventional=self._yardsticks.conventional,
+            ser_bound=self._bounds.bound,
+            ser_from_mer=self._bounds.implied_by(self._mer_db()),
+            ser_conventional=self._bounds.conventional,
             lock=counter.lock,
             erased_symbols=counter.erased_symbols
             if self._has_reference()
@@ -95,7 +96,7 @@ class Scoreboard:
             latency_p99_ms=self._latencies.percentile_ms(99),
             source=self._info.source,
             detector=self._detector,
-            link=self._yardsticks.link,
+            link=self._bounds.link,
             has_symbol_clock=self._info.samples_per_symbol is None,
             has_reference=self._has_reference(),
             is_file=self._info.finite,
@@ -154,7 +155,7 @@ class Scoreboard:
             self._warnings[key] = warning
 
     def _all_warnings(self) -> list[str]:
-        warnings = [self._yardsticks.warning, *self._warnings.values()]
+        warnings = [self._bounds.warning, *self._warnings.values()]
         is_overdue = self._is_finished or self._totals.elapsed_s > _RECENT_SECONDS
         if is_overdue and self._counter.symbols and not self._counter.has_locked:
             sought = "reference" if self._reference else "test signal"

@@ -1,4 +1,4 @@
-"""A run's figures at one moment: all that any view of it shows. This module is light."""
+"""A run's statistics at one moment: all that any view of it shows. This module is light."""
 
 import re
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ class Traces:
 
 
 @dataclass(frozen=True)
-class Figures:
+class Statistics:
     """But for `traces`, each field is a key of the JSON summary; docs/running.md defines them."""
 
     symbols: int = 0
@@ -45,6 +45,7 @@ class Figures:
     ser_low: float | None = None
     ser_high: float | None = None
     ser_bound: float | None = None
+    ser_from_mer: float | None = None
     ser_conventional: float | None = None
     recent_symbols: int = 0
     recent_errors: int = 0
@@ -87,8 +88,8 @@ class Figures:
         return self.summary() | {"traces": vars(self.traces)}
 
     @classmethod
-    def from_json(cls, values: Mapping[str, Any]) -> "Figures":
-        """Rebuild the figures that our own monitor process reported."""
+    def from_json(cls, values: Mapping[str, Any]) -> "Statistics":
+        """Rebuild the statistics that our own monitor process reported."""
         link = values["link"] and Link.from_json(values["link"])
         return cls(**{**values, "link": link, "traces": Traces(**values["traces"])})
 

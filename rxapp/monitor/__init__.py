@@ -1,1 +1,1 @@
-"""Counting symbol errors, and showing them."""
+"""The views of a run: terminal, lines and plot. The counting is in `metrics`."""

@@ -10,8 +10,9 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from rxapp.metrics.statistics import Figures
+from rxapp.metrics.statistics import Statistics
 from rxapp.monitor import wording
+from rxapp.sim.core.text import counted, printable
 
 MAX_WIDTH = 96
 _FRAME_WIDTH = 4
@@ -28,30 +29,32 @@ class LiveView:
     def __init__(self) -> None:
         self._live = Live(auto_refresh=False)
 
-    def update(self, figures: Figures) -> None:
+    def update(self, statistics: Statistics) -> None:
         self._live.start()
         # An echoed Ctrl-C that wrapped would push the panel down a line.
-        self._live.update(panel(figures, self._live.console.width - len("^C")), refresh=True)
+        self._live.update(panel(statistics, self._live.console.width - len("^C")), refresh=True)
 
-    def finish(self, figures: Figures, error: str | None) -> None:
-        if figures.samples or self._live.is_started:
-            self.update(figures)
+    def finish(self, statistics: Statistics, error: str | None) -> None:
+        if statistics.samples or self._live.is_started:
+            self.update(statistics)
 
     def close(self) -> None:
         self._live.stop()
 
 
-def panel(figures: Figures, width: int) -> Panel:
+def panel(statistics: Statistics, width: int) -> Panel:
     """The whole view, for a terminal this wide."""
     width = min(width, MAX_WIDTH)
-    sections: list[RenderableType] = [Group(_heading(figures), Text(wording.settings(figures)))]
-    if figures.has_reference:
-        sections.append(_error_rates(figures))
-    for pairs in (wording.counts(figures), wording.readings(figures)):
+    sections: list[RenderableType] = [
+        Group(_heading(statistics), Text(wording.settings(statistics)))
+    ]
+    if statistics.has_reference:
+        sections.append(_error_rates(statistics))
+    for pairs in (wording.counts(statistics), wording.readings(statistics)):
         if pairs:
             sections.append(_grid(pairs, width))
-    if figures.notes or figures.warnings:
-        sections.append(_remarks(figures))
+    if statistics.notes or statistics.warnings:
+        sections.append(_remarks(statistics))
     spaced = [part for section in sections for part in (section, "")][:-1]
     return Panel(
         Group(*spaced),
@@ -63,33 +66,33 @@ def panel(figures: Figures, width: int) -> Panel:
     )
 
 
-def _heading(figures: Figures) -> Table:
-    state = wording.state(figures)
+def _heading(statistics: Statistics) -> Table:
+    state = wording.state(statistics)
     is_bad = state in ("pattern lost", "no signal")
     colour = "green" if state == "locked" else "red" if is_bad else "yellow"
     heading = Table.grid(expand=True, padding=(0, 2))
     heading.add_column(ratio=1)
     heading.add_column(justify="right")
     heading.add_row(
-        Text(wording.source(figures), "bold"),
-        Text.assemble((f"● {state}", f"bold {colour}"), (f"  {figures.elapsed_s:.1f} s", "dim")),
+        Text(wording.source(statistics), "bold"),
+        Text.assemble((f"● {state}", f"bold {colour}"), (f"  {statistics.elapsed_s:.1f} s", "dim")),
     )
     return heading
 
 
-def _error_rates(figures: Figures) -> Table:
+def _error_rates(statistics: Statistics) -> Table:
     table = Table(box=None, expand=True, pad_edge=False, header_style="dim")
     table.add_column(no_wrap=True)
     table.add_column("SER", justify="right", no_wrap=True, min_width=9)
     table.add_column("95 % interval", no_wrap=True, min_width=18)
     table.add_column(_Scale(), ratio=1, no_wrap=True)
     measured = {
-        "Running": (figures.errors, figures.symbols, figures.ser_low, figures.ser_high),
+        "Running": (statistics.errors, statistics.symbols, statistics.ser_low, statistics.ser_high),
         "Recent": (
-            figures.recent_errors,
-            figures.recent_symbols,
-            figures.recent_ser_low,
-            figures.recent_ser_high,
+            statistics.recent_errors,
+            statistics.recent_symbols,
+            statistics.recent_ser_low,
+            statistics.recent_ser_high,
         ),
     }
     for label, (errors, symbols, low, high) in measured.items():
@@ -100,9 +103,9 @@ def _error_rates(figures: Figures) -> Table:
             wording.interval(errors, low, high),
             _Bar(errors / symbols if errors else high, "cyan", "━" if errors else "╌"),
         )
-    ser, bound, conventional = figures.ser, figures.ser_bound, figures.ser_conventional
+    ser, bound, conventional = statistics.ser, statistics.ser_bound, statistics.ser_conventional
     excess = ""
-    if ser and bound and figures.errors >= _ERRORS_FOR_A_RATIO and ser < 1000 * bound:
+    if ser and bound and statistics.errors >= _ERRORS_FOR_A_RATIO and ser < 1000 * bound:
         excess = f"running at {ser / bound:.2f} ×"
     table.add_row(
         "Ideal bound",
@@ -110,14 +113,14 @@ def _error_rates(figures: Figures) -> Table:
         Text(excess, "dim"),
         _Bar(bound, "green"),
     )
-    if figures.link and figures.has_symbol_clock:
+    if statistics.link and statistics.has_symbol_clock:
         table.add_row(
             "Conventional ADC",
             Text(wording.simulated_ser(conventional), "magenta"),
-            Text(f"{wording.bits(figures.link.bits)}, best range", "dim"),
+            Text(f"{counted(statistics.link.bits, 'bit')}, best range", "dim"),
             _Bar(conventional, "magenta"),
         )
-    table.add_row("Over the run", "", Text("start to now", "dim"), _Trend(figures))
+    table.add_row("Over the run", "", Text("start to now", "dim"), _Trend(statistics))
     return table
 
 
@@ -145,11 +148,14 @@ def _cell(label: str, value: str) -> Table:
     return cell
 
 
-def _remarks(figures: Figures) -> Table:
+def _remarks(statistics: Statistics) -> Table:
     remarks = Table.grid(padding=(0, 1))
-    for mark, style, texts in (("·", "dim", figures.notes), ("!", "yellow", figures.warnings)):
+    for mark, style, texts in (
+        ("·", "dim", statistics.notes),
+        ("!", "yellow", statistics.warnings),
+    ):
         for text in texts:
-            remarks.add_row(mark, Text(wording.printable(text)), style=style)
+            remarks.add_row(mark, Text(printable(text)), style=style)
     return remarks
 
 
@@ -182,9 +188,9 @@ class _Scale:
 class _Trend:
     """The SER of each part of the run, from 0 to twice the running SER or to the worst part."""
 
-    def __init__(self, figures: Figures) -> None:
-        self._traces = figures.traces
-        self._ser = figures.ser or 0
+    def __init__(self, statistics: Statistics) -> None:
+        self._traces = statistics.traces
+        self._ser = statistics.ser or 0
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         rates = [errors / symbols for _, errors, symbols in self._traces.parts(options.max_width)]

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from rxapp.metrics.interval import ser_interval
-from rxapp.metrics.statistics import Figures
+from rxapp.metrics.statistics import Statistics
 from rxapp.monitor import wording
 from rxapp.sim.alphabet import midpoints
 from rxapp.sim.link import Link
@@ -17,7 +17,7 @@ _PARTS = 40
 _MOST_GRID_LEVELS = 16
 
 
-def draw(figure: Figure, figures: Figures) -> None:
+def draw(figure: Figure, statistics: Statistics) -> None:
     """Draw on an empty figure, or over the last drawing."""
     if not figure.axes:
         grid = figure.add_gridspec(
@@ -30,28 +30,30 @@ def draw(figure: Figure, figures: Figures) -> None:
     for axes in figure.axes:
         axes.clear()
         axes.spines[["top", "right"]].set_visible(False)
-    figure.texts[0].set_text(_headline(figures))
-    figure.texts[1].set_text(f"{wording.source(figures)} · {wording.settings(figures)}")
-    if figures.link:
+    figure.texts[0].set_text(_headline(statistics))
+    figure.texts[1].set_text(f"{wording.source(statistics)} · {wording.settings(statistics)}")
+    if statistics.link:
         folded, soft, history = figure.axes
-        _draw_folded(folded, figures, figures.link)
-        (_draw_constellation if figures.link.iq else _draw_histogram)(soft, figures, figures.link)
-        _draw_history(history, figures)
+        _draw_folded(folded, statistics, statistics.link)
+        (_draw_constellation if statistics.link.iq else _draw_histogram)(
+            soft, statistics, statistics.link
+        )
+        _draw_history(history, statistics)
 
 
-def _headline(figures: Figures) -> str:
-    if not figures.symbols:
-        return f"No symbol compared: {wording.state(figures)}"
-    ser = wording.measured_ser(figures.errors, figures.symbols, figures.ser_high)
-    return f"SER {ser}: {figures.errors:,} errors in {figures.symbols:,} symbols"
+def _headline(statistics: Statistics) -> str:
+    if not statistics.symbols:
+        return f"No symbol compared: {wording.state(statistics)}"
+    ser = wording.measured_ser(statistics.errors, statistics.symbols, statistics.ser_high)
+    return f"SER {ser}: {statistics.errors:,} errors in {statistics.symbols:,} symbols"
 
 
-def _draw_folded(axes: Axes, figures: Figures, link: Link) -> None:
+def _draw_folded(axes: Axes, statistics: Statistics, link: Link) -> None:
     axes.set_title("Folded samples" + (", I rail" if link.iq else ""), loc="left")
-    axes.plot(figures.traces.folded, color=_FAINT, linewidth=0.5)
-    axes.plot(figures.traces.folded, ".", color=_OURS, markersize=4)
+    axes.plot(statistics.traces.folded, color=_FAINT, linewidth=0.5)
+    axes.plot(statistics.traces.folded, ".", color=_OURS, markersize=4)
     axes.set_xlabel("Sample")
-    if figures.has_symbol_clock:
+    if statistics.has_symbol_clock:
         threshold = link.fold_threshold
         axes.set_yticks([-threshold, 0, threshold], ["−λ", "0", "λ"])
         for level in (-threshold, threshold):
@@ -64,9 +66,9 @@ def _reach(link: Link) -> tuple[float, float]:
     return link.alphabet[0] - margin, link.alphabet[-1] + margin
 
 
-def _draw_histogram(axes: Axes, figures: Figures, link: Link) -> None:
+def _draw_histogram(axes: Axes, statistics: Statistics, link: Link) -> None:
     axes.set_title("Soft symbols, and decision thresholds", loc="left")
-    counts, edges = np.histogram(figures.traces.soft, 200, _reach(link))
+    counts, edges = np.histogram(statistics.traces.soft, 200, _reach(link))
     axes.stairs(counts, edges, fill=True, color=_OURS)
     if len(link.alphabet) <= _MOST_GRID_LEVELS:
         for threshold in midpoints(link.alphabet):
@@ -74,15 +76,15 @@ def _draw_histogram(axes: Axes, figures: Figures, link: Link) -> None:
     axes.set(xlabel="Amplitude", ylabel="Count", xlim=_reach(link))
 
 
-def _draw_constellation(axes: Axes, figures: Figures, link: Link) -> None:
+def _draw_constellation(axes: Axes, statistics: Statistics, link: Link) -> None:
     axes.set_title("Soft symbols", loc="left")
-    axes.plot(*figures.traces.soft, ".", color=_OURS, markersize=1.5, alpha=0.5)
+    axes.plot(*statistics.traces.soft, ".", color=_OURS, markersize=1.5, alpha=0.5)
     axes.set(xlabel="I", ylabel="Q", xlim=_reach(link), ylim=_reach(link), aspect="equal")
 
 
-def _draw_history(axes: Axes, figures: Figures) -> None:
+def _draw_history(axes: Axes, statistics: Statistics) -> None:
     axes.set_title("SER over the run", loc="left")
-    parts = figures.traces.parts(_PARTS)
+    parts = statistics.traces.parts(_PARTS)
     if not parts:
         axes.text(0.5, 0.5, "Nothing compared", ha="center", color=_FAINT, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
@@ -101,8 +103,8 @@ def _draw_history(axes: Axes, figures: Figures) -> None:
         shown += limits
     floor = min(shown) / 1000  # a bound far below what the run can show would flatten the rest
     for label, value, colour in (
-        ("Ideal bound", figures.ser_bound, _BOUND),
-        ("Conventional ADC", figures.ser_conventional, _CONVENTIONAL),
+        ("Ideal bound", statistics.ser_bound, _BOUND),
+        ("Conventional ADC", statistics.ser_conventional, _CONVENTIONAL),
     ):
         if value:
             axes.axhline(

@@ -7,20 +7,21 @@ import time
 from abc import ABC, abstractmethod
 from typing import Protocol
 
-from rxapp.metrics.statistics import Figures, warning_key
+from rxapp.metrics.statistics import Statistics, warning_key
 from rxapp.monitor import wording
 from rxapp.sim.core.errors import DeviceError
+from rxapp.sim.core.text import printable
 
 _LINE_SECONDS = 1.0
 
 
 class View(Protocol):
-    """Shows figures once the stream has started."""
+    """Shows statistics once the stream has started."""
 
-    def update(self, figures: Figures) -> None:
-        """Show the newest figures."""
+    def update(self, statistics: Statistics) -> None:
+        """Show the newest statistics."""
 
-    def finish(self, figures: Figures, error: str | None) -> None:
+    def finish(self, statistics: Statistics, error: str | None) -> None:
         """Show the summary. The caller prints the error."""
 
     def close(self) -> None:
@@ -49,7 +50,7 @@ def show(text: str) -> None:
 
 def tell(text: str) -> None:
     """Say something to the user, apart from the results."""
-    print(wording.printable(text), file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 class _LineView(ABC):
@@ -59,24 +60,24 @@ class _LineView(ABC):
         self._next_line = 0.0
         self._told: set[str] = set()
 
-    def update(self, figures: Figures) -> None:
-        self._tell_remarks(figures)
-        has_news = figures.samples or "state" in figures.readings
+    def update(self, statistics: Statistics) -> None:
+        self._tell_remarks(statistics)
+        has_news = statistics.samples or "state" in statistics.readings
         if has_news and time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _LINE_SECONDS
-            show(self._progress(figures))
+            show(self._progress(statistics))
 
-    def finish(self, figures: Figures, error: str | None) -> None:
-        self._tell_remarks(figures)
-        if summary := self._summary(figures, error):
+    def finish(self, statistics: Statistics, error: str | None) -> None:
+        self._tell_remarks(statistics)
+        if summary := self._summary(statistics, error):
             show(summary)
 
     def close(self) -> None:  # noqa: B027 (it is meant to do nothing)
         """The terminal was never changed."""
 
-    def _tell_remarks(self, figures: Figures) -> None:
-        remarks = {f"Note: {note}": note for note in figures.notes}
-        for warning in figures.warnings:
+    def _tell_remarks(self, statistics: Statistics) -> None:
+        remarks = {f"Note: {note}": note for note in statistics.notes}
+        for warning in statistics.warnings:
             remarks[f"Warning: {warning}"] = warning_key(warning)
         for remark, key in remarks.items():
             if key not in self._told:
@@ -84,20 +85,20 @@ class _LineView(ABC):
                 tell(remark)
 
     @abstractmethod
-    def _progress(self, figures: Figures) -> str: ...
+    def _progress(self, statistics: Statistics) -> str: ...
 
     @abstractmethod
-    def _summary(self, figures: Figures, error: str | None) -> str: ...
+    def _summary(self, statistics: Statistics, error: str | None) -> str: ...
 
 
 class JsonView(_LineView):
-    """Each line has all the figures; the last is the summary."""
+    """Each line has all the statistics; the last is the summary."""
 
-    def _progress(self, figures: Figures) -> str:
-        return json.dumps({"type": "progress", **figures.summary()})
+    def _progress(self, statistics: Statistics) -> str:
+        return json.dumps({"type": "progress", **statistics.summary()})
 
-    def _summary(self, figures: Figures, error: str | None) -> str:
-        return json.dumps({"type": "summary", **figures.summary(), "error": error})
+    def _summary(self, statistics: Statistics, error: str | None) -> str:
+        return json.dumps({"type": "summary", **statistics.summary(), "error": error})
 
 
 class PlainView(_LineView):
@@ -105,33 +106,34 @@ class PlainView(_LineView):
 
     _has_heading = False
 
-    def _progress(self, figures: Figures) -> str:
+    def _progress(self, statistics: Statistics) -> str:
         shown = {"Symbols", "Decided", "Errors", "MER", "Erased", "Dropped", "Overflows", "Rate"}
-        items = [item for item in wording.counts(figures) if item[0] in shown]
-        ser = wording.measured_ser(figures.errors, figures.symbols, figures.ser_high)
-        pairs = [("SER", ser), *items, *wording.readings(figures)]
+        items = [item for item in wording.counts(statistics) if item[0] in shown]
+        ser = wording.measured_ser(statistics.errors, statistics.symbols, statistics.ser_high)
+        pairs = [("SER", ser), *items, *wording.readings(statistics)]
         line = "  ".join(f"{label} {value}" for label, value in pairs)
-        return (
-            f"{self._heading(figures)}{figures.elapsed_s:6.1f} s  {wording.state(figures)}  {line}"
-        )
+        lead = f"{statistics.elapsed_s:6.1f} s  {wording.state(statistics)}"
+        return f"{self._heading(statistics)}{lead}  {line}"
 
-    def _summary(self, figures: Figures, error: str | None) -> str:
-        if not figures.samples:
+    def _summary(self, statistics: Statistics, error: str | None) -> str:
+        if not statistics.samples:
             return ""
-        ser = wording.measured_ser(figures.errors, figures.symbols, figures.ser_high)
-        if limits := wording.interval(figures.errors, figures.ser_low, figures.ser_high):
+        ser = wording.measured_ser(statistics.errors, statistics.symbols, statistics.ser_high)
+        if limits := wording.interval(statistics.errors, statistics.ser_low, statistics.ser_high):
             ser += f" ({limits}, 95 %)"
         pairs = [
             ("SER", ser),
-            ("Ideal bound", wording.ratio(figures.ser_bound)),
-            ("Conventional ADC", wording.simulated_ser(figures.ser_conventional)),
-            *wording.counts(figures),
-            *wording.readings(figures),
+            ("Ideal bound", wording.ratio(statistics.ser_bound)),
+            ("Conventional ADC", wording.simulated_ser(statistics.ser_conventional)),
+            *wording.counts(statistics),
+            *wording.readings(statistics),
         ]
         width = max(len(label) for label, _ in pairs)
         lines = "\n".join(f"  {label:{width}}  {value}" for label, value in pairs)
-        return f"{self._heading(figures)}Summary after {figures.elapsed_s:.1f} s\n{lines}"
+        return f"{self._heading(statistics)}Summary after {statistics.elapsed_s:.1f} s\n{lines}"
 
-    def _heading(self, figures: Figures) -> str:
+    def _heading(self, statistics: Statistics) -> str:
         had_heading, self._has_heading = self._has_heading, True
-        return "" if had_heading else f"{wording.source(figures)}: {wording.settings(figures)}\n"
+        return (
+            "" if had_heading else f"{wording.source(statistics)}: {wording.settings(statistics)}\n"
+        )

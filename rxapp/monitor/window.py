@@ -7,7 +7,7 @@ import matplotlib
 from matplotlib.backends import BackendFilter, backend_registry
 from matplotlib.figure import Figure
 
-from rxapp.metrics.statistics import Figures
+from rxapp.metrics.statistics import Statistics
 from rxapp.monitor.plot import SIZE_INCHES, draw
 from rxapp.sim.core.errors import InputError
 
@@ -19,17 +19,17 @@ class NoDisplayError(RuntimeError):
     """No window can be opened here."""
 
 
-def save_report(figures: Figures, path: Path) -> None:
+def save_report(statistics: Statistics, path: Path) -> None:
     """Save the plot in the format that the path's suffix names."""
     figure = Figure(SIZE_INCHES)
-    draw(figure, figures)
+    draw(figure, statistics)
     try:
         figure.savefig(path, dpi=130)
     except OSError as error:
         raise InputError(f"Cannot write --report {path}: {error.strerror}.") from None
 
 
-class Window:
+class PlotWindow:
     """The live plot. Closing it does not end the run."""
 
     def __init__(self) -> None:
@@ -47,13 +47,13 @@ class Window:
             raise NoDisplayError from error
         pyplot.show(block=False)
 
-    def update(self, figures: Figures) -> None:
+    def update(self, statistics: Statistics) -> None:
         """Keep the window responsive, and redraw it as often as leaves the cores to the stages."""
         if not self._pyplot.fignum_exists("rxapp"):
             return
         began = time.monotonic()
-        if figures.link and began >= self._next_draw:
-            draw(self._figure, figures)
+        if statistics.link and began >= self._next_draw:
+            draw(self._figure, statistics)
             self._figure.canvas.draw()
             took = time.monotonic() - began
             self._next_draw = began + max(_REDRAW_SECONDS, took / _MOST_TIME_DRAWING)

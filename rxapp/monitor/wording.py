@@ -1,8 +1,9 @@
-"""Figures as words, for every view."""
+"""Statistics as words, for every view."""
 
 import math
 
-from rxapp.metrics.statistics import Figures
+from rxapp.metrics.statistics import Statistics
+from rxapp.sim.core.text import counted, printable
 
 _UNITS = {
     "hz": "Hz",
@@ -87,71 +88,69 @@ def reading(key: str, value: float | str) -> tuple[str, str]:
     return label, f"{number} {unit}".rstrip()
 
 
-def readings(figures: Figures) -> list[tuple[str, str]]:
+def readings(statistics: Statistics) -> list[tuple[str, str]]:
     """What the source and the detector have measured."""
-    items = figures.readings.items()
+    items = statistics.readings.items()
     return [reading(printable(key), value) for key, value in items if key not in _SENTENCES]
 
 
-def counts(figures: Figures) -> list[tuple[str, str]]:
+def counts(statistics: Statistics) -> list[tuple[str, str]]:
     """The run's totals: first of symbols, then of samples, then the rest."""
-    latency, mer = figures.latency_p99_ms, figures.mer_db
-    scored = [("Symbols", f"{figures.symbols:,}"), ("Errors", f"{figures.errors:,}")]
+    latency, mer = statistics.latency_p99_ms, statistics.mer_db
+    scored = [("Symbols", f"{statistics.symbols:,}"), ("Errors", f"{statistics.errors:,}")]
     unscored = [
-        ("Decided", f"{figures.decided_symbols:,}"),
+        ("Decided", f"{statistics.decided_symbols:,}"),
         ("MER", "–" if mer is None else f"{mer:.1f} dB"),
     ]
-    rare = {"Unplaced": figures.unplaced_symbols, "Refused messages": figures.refused_messages}
+    rare = {
+        "Unplaced": statistics.unplaced_symbols,
+        "Refused messages": statistics.refused_messages,
+    }
     return [
-        *(scored if figures.has_reference else unscored),
-        ("Erased", f"{figures.erased_symbols:,}"),
-        ("Samples", f"{figures.samples:,}"),
-        ("Dropped", f"{figures.dropped_samples:,}"),
-        ("Overflows", f"{figures.overflows:,}"),
-        ("Rate", with_prefix(figures.samples_per_second, "S/s")),
+        *(scored if statistics.has_reference else unscored),
+        ("Erased", f"{statistics.erased_symbols:,}"),
+        ("Samples", f"{statistics.samples:,}"),
+        ("Dropped", f"{statistics.dropped_samples:,}"),
+        ("Overflows", f"{statistics.overflows:,}"),
+        ("Rate", with_prefix(statistics.samples_per_second, "S/s")),
         ("Latency p99", "–" if latency is None else f"{latency:,.0f} ms"),
-        ("Sync losses", f"{figures.sync_losses:,}"),
+        ("Sync losses", f"{statistics.sync_losses:,}"),
         *((label, f"{count:,}") for label, count in rare.items() if count),
     ]
 
 
-def settings(figures: Figures) -> str:
+def settings(statistics: Statistics) -> str:
     """The link and the detector in one line."""
-    link = figures.link
+    link = statistics.link
     if link is None:
         return ""
     size = len(link.alphabet)
     parts = [f"{size**2}-QAM" if link.iq else f"{size}-PAM", link.pulse]
-    if not figures.has_symbol_clock:
+    if not statistics.has_symbol_clock:
         return " · ".join([*parts, "synchronised from the folded samples"])
     noise = f"σ {link.sigma:.3g}, SNR {link.snr_db:.1f} dB" if link.sigma else "no noise"
-    parts += [f"λ {link.fold_threshold:g}", bits(link.bits), f"OF {link.oversampling}", noise]
-    return " · ".join([*parts, f"{printable(figures.detector)} detector"])
+    parts += [
+        f"λ {link.fold_threshold:g}",
+        counted(link.bits, "bit"),
+        f"OF {link.oversampling}",
+        noise,
+    ]
+    return " · ".join([*parts, f"{printable(statistics.detector)} detector"])
 
 
-def bits(count: int) -> str:
-    """A resolution."""
-    return "1 bit" if count == 1 else f"{count} bits"
-
-
-def state(figures: Figures) -> str:
+def state(statistics: Statistics) -> str:
     """What the receiver is doing. The source's own word comes first, such as "no signal"."""
-    if "state" in figures.readings:
-        return printable(str(figures.readings["state"]))
-    if not figures.samples:
+    if "state" in statistics.readings:
+        return printable(str(statistics.readings["state"]))
+    if not statistics.samples:
         return "waiting for samples"
-    if not figures.decided_symbols:
+    if not statistics.decided_symbols:
         return "no symbols yet"
-    if not figures.has_reference:
+    if not statistics.has_reference:
         return "no reference"
-    return {"locked": "locked", "lost": "pattern lost"}.get(figures.lock, "seeking the pattern")
+    return {"locked": "locked", "lost": "pattern lost"}.get(statistics.lock, "seeking the pattern")
 
 
-def source(figures: Figures) -> str:
+def source(statistics: Statistics) -> str:
     """Where the samples come from."""
-    return printable(figures.source) + (" (observing)" if figures.is_observer else "")
-
-
-def printable(text: str) -> str:
-    """Text from a file or a socket, with nothing left in it that could steer a terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
+    return printable(statistics.source) + (" (observing)" if statistics.is_observer else "")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import zmq
 
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.versions import check_version
 
 _VERSION = 1
 _MAX_BYTES = 4096
@@ -36,14 +37,14 @@ def read_keys(path: Path) -> Keys:
     try:
         with path.open("rb") as file:
             content = json.loads(file.read(_MAX_BYTES))
-        version = content["version"]
-        if version == _VERSION:
-            keys = Keys(content["public_key"].encode(), content["secret_key"].encode())
-            if zmq.curve_public(keys.secret) != keys.public:
-                raise ValueError("the keys are no pair")
-            return keys
+        check_version(f"--keys {path}", content["version"], _VERSION)
+        keys = Keys(content["public_key"].encode(), content["secret_key"].encode())
+        if zmq.curve_public(keys.secret) != keys.public:
+            raise ValueError("the keys are no pair")
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"Cannot read --keys {path}: {error.strerror}.") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, zmq.ZMQError):
         raise InputError(f"--keys {path} is no key file; make one with `rxapp keys`.") from None
-    raise InputError(f"--keys {path} has version {version!r}, but this rxapp reads {_VERSION}.")
+    return keys

@@ -1,4 +1,4 @@
-"""The monitor stage: from symbols to figures. Only it knows what was sent."""
+"""The monitor stage: from symbols to statistics. Only it knows what was sent."""
 
 import time
 from contextlib import ExitStack, closing
@@ -16,7 +16,7 @@ _REPORT_SECONDS = 0.2
 
 
 def monitor(job: MonitorJob, control: Control) -> None:
-    """Run the stage to its end, reporting figures as it goes and on every way out."""
+    """Run the stage to its end, reporting statistics as it goes and on every way out."""
     with Subscriber("symbols", job.connect, job.keys) as subscriber, ExitStack() as stack:
         joined = subscriber.join(control.stop, control.abort)
         if joined is None:
@@ -34,8 +34,8 @@ def monitor(job: MonitorJob, control: Control) -> None:
             if end:
                 subscriber.confirm_end()
         finally:
-            board.finish(control.abort)
-            control.report("figures", board.figures(subscriber.refused).to_json())
+            board.flush(control.abort)
+            control.report("statistics", board.statistics(subscriber.refused).to_json())
     if end and end.fault:
         raise end.fault
     if end and lossless and end.sent != board.decided_symbols:
@@ -52,12 +52,12 @@ def _count(
     while not (control.stop.is_set() or control.abort.is_set()):
         if time.monotonic() >= next_report:
             next_report = time.monotonic() + _REPORT_SECONDS
-            control.report("figures", board.figures(subscriber.refused).to_json())
+            control.report("statistics", board.statistics(subscriber.refused).to_json())
         item = subscriber.receive(read)
         if isinstance(item, End):
             return item
         if item:
-            board.add(item)
+            board.push(item)
             found = item.decided.detection
             if writer and len(found):
                 writer.write(item.decided.index, found.indices, found.erased)

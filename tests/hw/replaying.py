@@ -53,6 +53,6 @@ def score(info, blocks, pattern=None):
     """The finished count of errors against `pattern`, or against the test signal."""
     counter = SerCounter(pattern or standard_pattern(info.link))
     for decided in decisions(info, blocks):
-        counter.add(decided)
-    counter.finish()
+        counter.push(decided)
+    counter.flush()
     return counter

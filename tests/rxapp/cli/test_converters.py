@@ -109,7 +109,7 @@ def test_the_commands_of_the_manual_do_what_it_says(capsys):
 
     _, replayed, fitted, emulated = summaries
     assert replayed["symbols"] > 7600
-    assert replayed["ser"] < 3 * replayed["ser_bound"] < 2e-3
+    assert replayed["ser"] < 3 * replayed["ser_from_mer"] < 2e-3
     assert replayed["readings"]["fold_step_input"] == pytest.approx(0.8, rel=0.005)
     assert fitted["fold_threshold"] == pytest.approx(0.4, rel=0.01)
     assert json.loads(Path("board.json").read_text())["flaws"]["offset"] == pytest.approx(

@@ -8,7 +8,7 @@ import typer
 import rxapp
 from rxapp.cli import stages
 from rxapp.cli.app import app, exit_status
-from rxapp.metrics.statistics import Figures
+from rxapp.metrics.statistics import Statistics
 from rxapp.pipeline.supervisor import Supervisor
 from rxapp.sim.transmitter import periodic_waveform
 from tests.support import last_json
@@ -65,8 +65,10 @@ def test_a_backend_that_cannot_open_ends_the_run_with_its_own_error(cli):
 
 
 def test_compiling_is_announced_once_and_a_silent_source_gives_its_cause(cli, monkeypatch):
-    figures = Figures(link=rxapp.Link(), readings={"state": "no signal", "warning": "No cable?"})
-    reports = {"compiling": "Compiling.", "figures": figures.to_json()}
+    statistics = Statistics(
+        link=rxapp.Link(), readings={"state": "no signal", "warning": "No cable?"}
+    )
+    reports = {"compiling": "Compiling.", "statistics": statistics.to_json()}
     monkeypatch.setattr(Supervisor, "reported", lambda _, stage, topic: reports.get(topic))
     monkeypatch.setattr(Supervisor, "run", lambda _, tick: tick() or tick())
     status, out, err = cli("run --json")

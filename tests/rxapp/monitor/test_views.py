@@ -7,13 +7,13 @@ import pytest
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from rxapp.metrics.statistics import Figures, Traces
+from rxapp.metrics.statistics import Statistics, Traces
 from rxapp.monitor.panel import panel
 from rxapp.monitor.plot import draw
 from rxapp.monitor.views import JsonView, PlainView
 from rxapp.sim.link import Link
 
-FIGURES = Figures(
+STATISTICS = Statistics(
     symbols=100_000,
     errors=41,
     ser=4.1e-4,
@@ -36,14 +36,14 @@ FIGURES = Figures(
 )
 
 
-def screen(figures, width=80):
+def screen(statistics, width=80):
     console = Console(file=io.StringIO(), width=width)
-    console.print(panel(figures, width))
+    console.print(panel(statistics, width))
     return console.file.getvalue()
 
 
 def test_the_panel_shows_every_figure_and_fits_a_standard_terminal():
-    text = screen(FIGURES)
+    text = screen(STATISTICS)
     for part in (
         *("5 bits", "OF 4", "locked", "4.10e-4", "2.90e-4 to 5.60e-4", "3.91e-4", "1.30e-3"),
         *("1,234", "2 MS/s", "-45.75 kHz", "12.0 ppm", "was assumed", "clip", "[red]test"),
@@ -55,24 +55,26 @@ def test_the_panel_shows_every_figure_and_fits_a_standard_terminal():
 
 @pytest.mark.parametrize("width", [40, 60, 200])
 def test_the_error_rate_shows_at_any_width(width):
-    assert "4.10e-4" in screen(FIGURES, width)
+    assert "4.10e-4" in screen(STATISTICS, width)
 
 
 def test_zero_errors_shows_as_an_upper_limit():
-    assert "< 3.69e-5" in screen(replace(FIGURES, errors=0, ser=0.0, ser_low=0.0, ser_high=3.69e-5))
+    assert "< 3.69e-5" in screen(
+        replace(STATISTICS, errors=0, ser=0.0, ser_low=0.0, ser_high=3.69e-5)
+    )
 
 
 @pytest.mark.parametrize("state", ["no signal", "signal but no lock"])
 def test_the_sources_state_replaces_the_lock(state):
-    text = screen(replace(FIGURES, readings={"state": state}))
+    text = screen(replace(STATISTICS, readings={"state": state}))
     assert f"● {state}" in text
     assert "locked" not in text
 
 
 def test_plain_lines_end_in_a_summary_and_say_each_remark_once(capsys):
     view = PlainView()
-    view.update(FIGURES)
-    view.finish(replace(FIGURES, warnings=["3 % of samples clip."]), None)
+    view.update(STATISTICS)
+    view.finish(replace(STATISTICS, warnings=["3 % of samples clip."]), None)
     out, err = capsys.readouterr()
     assert "4.10e-4 (2.90e-4 to 5.60e-4, 95 %)" in out
     assert "Carrier offset -45.75 kHz" in out
@@ -81,7 +83,7 @@ def test_plain_lines_end_in_a_summary_and_say_each_remark_once(capsys):
 
 
 def test_json_lines_end_in_a_summary_even_of_a_run_that_never_started(capsys):
-    JsonView().finish(Figures(), "No radio.")
+    JsonView().finish(Statistics(), "No radio.")
     summary = json.loads(capsys.readouterr().out)
     assert (summary["type"], summary["ser"], summary["error"]) == ("summary", None, "No radio.")
 
@@ -89,9 +91,9 @@ def test_json_lines_end_in_a_summary_even_of_a_run_that_never_started(capsys):
 @pytest.mark.parametrize("rails", [1, 2])
 def test_the_plot_draws_the_figures_and_can_be_redrawn(rails):
     figure = Figure()
-    traces = replace(FIGURES.traces, soft=FIGURES.traces.soft * rails)
-    draw(figure, Figures(link=Link(iq=rails == 2), traces=Traces(soft=[[]] * rails)))
-    draw(figure, replace(FIGURES, link=Link(iq=rails == 2), traces=traces))
+    traces = replace(STATISTICS.traces, soft=STATISTICS.traces.soft * rails)
+    draw(figure, Statistics(link=Link(iq=rails == 2), traces=Traces(soft=[[]] * rails)))
+    draw(figure, replace(STATISTICS, link=Link(iq=rails == 2), traces=traces))
     folded, soft, history = figure.axes
     lines = {line.get_label(): line.get_ydata() for line in history.lines}
     assert list(folded.lines[0].get_ydata()) == [0.5, -0.5]

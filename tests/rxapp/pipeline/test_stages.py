@@ -14,6 +14,7 @@ from rxapp.hw.backend import RecordSettings, SourceSettings
 from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline import acquisition, detection
 from rxapp.pipeline.settings import Limits, MonitorJob, ScoreSettings, whole_run
+from rxapp.pipeline.source import Source
 from rxapp.sim.channel import NoisySignal
 from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.core.stream import Block, StreamInfo
@@ -56,7 +57,7 @@ class Scripted:
     def __init__(self, monkeypatch, blocks, link=QUIET, **info):
         self.blocks, self.info = iter(blocks), StreamInfo(link, "scripted", **info)
         self.samples, self.is_closed = 0, False
-        monkeypatch.setattr(acquisition, "make_backend", lambda _: self)
+        monkeypatch.setattr(acquisition, "make_source", lambda _: Source(self))
 
     def open(self):
         return self.info
@@ -184,11 +185,11 @@ def test_a_hopeless_link_gets_its_terrible_result_and_a_hint(run):
 
 def test_a_slow_detector_is_given_little_work_in_advance(launch, monkeypatch):
     class Slow:
-        def feed(self, block):
+        def push(self, block):
             time.sleep(len(block.samples) / 2000)
             return []
 
-        def finish(self):
+        def flush(self):
             return []
 
     monkeypatch.setattr(detection, "make_receiver", lambda *_: Slow())

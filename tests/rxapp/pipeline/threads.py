@@ -3,7 +3,7 @@
 import threading
 import time
 
-from rxapp.metrics.statistics import Figures
+from rxapp.metrics.statistics import Statistics
 from rxapp.pipeline.acquisition import acquire
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.detection import detect
@@ -45,7 +45,7 @@ class Stage(threading.Thread):
 
     @property
     def figures(self):
-        return Figures.from_json(wait_for(lambda: self.reports.get("figures")))
+        return Statistics.from_json(wait_for(lambda: self.reports.get("statistics")))
 
     def finished(self):
         self.join(PATIENCE_SECONDS)
