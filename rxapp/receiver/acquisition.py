@@ -1,0 +1,248 @@
+"""A cold start on one stretch of samples: clock, equaliser and carrier, with no known symbols."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.receiver import lock_detector
+from rxapp.receiver.carrier import Oscillator, carrier_line, each_symbol, factors
+from rxapp.receiver.equaliser import Equaliser, Regression, blind_taps, rows
+from rxapp.receiver.filters import BlockerMask, band_edge
+from rxapp.receiver.lock import Downconverter, Synchronisation
+from rxapp.receiver.nominal import CARRIER_TOLERANCE, RATE_TOLERANCE
+from rxapp.receiver.slicer import Slicer, Symbols, power
+from rxapp.receiver.smoothing import BLOCK, powers, smooth
+from rxapp.receiver.timing import ClockLine, SymbolClock, band_edge_line, envelope_lines
+from rxapp.receiver.tracking import dc_at_symbols, dc_gain, mirrored, sees_image
+from rxapp.receiver.tuner import Tuner
+
+_CLEAR_LINE = 4.0  # over the highest that noise would be expected to give
+_SMALL_ROLL_OFF = 0.15
+_DRIFTING_SYMBOLS = 1100
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True, order=True)
+class NoLock:
+    """Why a stretch gave no lock. The greater of two got further, and says more."""
+
+    progress: int
+    symbols: int
+    stage: str
+    finding: str
+
+    def __str__(self) -> str:
+        return f"{self.stage}: {self.finding}"
+
+
+class Acquisition:
+    """Tries stretches of one stream."""
+
+    def __init__(self, front: Downconverter) -> None:
+        self._front, self._nominal = front, front.nominal
+        self._width = min(band_edge(self._nominal.pulse), 1.0) + CARRIER_TOLERANCE
+        self._tuner = Tuner(self._nominal, 4)
+
+    def attempt(self, start: int, stop: int) -> Synchronisation | NoLock:
+        """A lock whose symbol 0 is the first of these samples, or what stood in its way."""
+        nominal, history = self._nominal, self._front.history
+        per_symbol, dc = nominal.samples_per_symbol, history.mean(start, stop)
+        samples = history.read(start, stop, dc) - history.cast(dc)
+        mask = BlockerMask.measure(samples, per_symbol, nominal.carrier)
+        wide = self._tuner.passband(
+            lambda f: np.clip((self._width - np.abs(f)) * 10 + 1, 0, 1),
+            nominal.carrier,
+            per_symbol,
+            mask,
+        )
+        baseband = self._tuner.tune(history, start, stop, wide, dc)
+        symbols = round((stop - start) / per_symbol)
+        chance = math.log(1 + symbols / 10)
+        lines = [band_edge_line(baseband, nominal)] if nominal.pulse.roll_off else []
+        strongest = max((line.strength for line in lines), default=0.0)
+        lines = [line for line in lines if line.strength > chance + _CLEAR_LINE + 1]
+        if nominal.pulse.roll_off < _SMALL_ROLL_OFF:
+            weak = envelope_lines(baseband, nominal, 3)
+            strongest = max(strongest, weak[0].strength)
+            lines += [line for line in weak if line.strength > max(chance + 1, strongest / 2)]
+        finding = (
+            f"no symbol clock within {RATE_TOLERANCE:.0%} of {per_symbol:.5g} samples a symbol; "
+            f"the strongest line in {symbols:,} symbols is {10 * math.log10(strongest + 1e-9):.0f} "
+            "dB over the noise. Check the symbol rate, the carrier and the signal."
+        )
+        best = NoLock(1, symbols, "timing", finding)
+        for line in lines:
+            for blind in (False, True):
+                found = self._from_line(line, mask, dc, start, stop, blind)
+                if isinstance(found, Synchronisation):
+                    return found
+                if line.strength > chance + 3 * _CLEAR_LINE or found.progress > 3:
+                    best = max(best, found)
+        return best
+
+    def _from_line(
+        self, line: ClockLine, mask: BlockerMask, dc: complex, start: int, stop: int, blind: bool
+    ) -> Synchronisation | NoLock:
+        front, slicer, period = self._front, self._nominal.slicer, line.clock.period
+        clock = SymbolClock(0, line.clock.at(line.clock.first_from(start)), period)
+        count = int((stop - clock.position) / period) // BLOCK * BLOCK
+        reach = min(round(math.sqrt(count) / 6), 16) if blind or count > 600 else 2
+        real, name = slicer.constellation.is_real, slicer.constellation.name
+        sync = Synchronisation(
+            clock,
+            Oscillator(start, 0.0, line.carrier),
+            mask,
+            front.passband(line.carrier, period, mask),
+            dc,
+            Equaliser(np.eye(1, 4 * reach + 1, dtype=np.complex64)[0]),
+        )
+        order = 2
+        for second in (False, True):  # the second time, the filter is centred on the signal
+            sync = replace(sync, passband=front.passband_at(sync, clock.at(count / 2)))
+            sync, halves, present = _levelled(front, sync, count)
+            if blind and (second or not real):
+                taps = blind_taps(rows(halves, present, reach), real)
+                sync = replace(sync, equaliser=Equaliser(taps))
+            if self._nominal.real_baseband:
+                continue
+            symbols = sync.equaliser.apply(halves) * present
+            found = carrier_line(symbols, slicer, count < _DRIFTING_SYMBOLS and not second)
+            if found.strength < _CLEAR_LINE:
+                finding = (
+                    f"there is a symbol clock, at {period:.5g} samples a symbol, but no carrier of "
+                    f"{name} in {count:,} symbols. Check the modulation and the carrier."
+                )
+                return NoLock(2, count, "carrier", finding)
+            order = found.order
+            sync = replace(sync, oscillator=sync.oscillator + _in_samples(found.oscillator, clock))
+        best = NoLock(0, 0, "", "")
+        for turn in range(max(1, order // slicer.constellation.symmetry)):
+            turned = sync.oscillator + Oscillator(start, turn / order, 0.0)
+            settled = self._settle(replace(sync, oscillator=turned), count, reach)
+            if isinstance(settled, Synchronisation):
+                return settled
+            best = max(best, settled)
+        return best
+
+    def _settle(self, sync: Synchronisation, count: int, reach: int) -> Synchronisation | NoLock:
+        """Raise the likelihood of the constellation over every estimate at once, and judge it."""
+        front, slicer, clock = self._front, self._nominal.slicer, sync.clock
+        sync, halves, present = _levelled(front, sync, count)
+        taps, time = sync.equaliser.taps, powers(count, 1)[1].astype(np.float32)
+        output = sync.equaliser.apply(halves)
+        slope = sync.equaliser.apply(_derivative(halves))
+        extras = [dc_at_symbols(sync, 0, count), slope * time, output * time, 0 * output]
+        if abs(dc_gain(sync)) < 0.3 * sync.gain:
+            extras[0] = 0 * output
+        if sees_image(front, sync) and count > 500:
+            extras[3] = sync.equaliser.apply(mirrored(halves, sync, 0))
+        inputs = np.column_stack([rows(halves, slice(count), reach), *extras])
+        weights = np.r_[taps, np.zeros(len(extras), np.complex64)]
+        weights, soft, phases, rate = _most_likely(
+            inputs * present[:, None], weights, present, slicer
+        )
+
+        if objection := lock_detector.objection(soft[present], slicer, len(weights)):
+            progress = 3 if "gather" in objection else 4
+            return NoLock(
+                progress, count, "decisions", f"{objection}. Check the modulation and the pulse."
+            )
+        ratio = self._nominal.samples_per_symbol / clock.period
+        if abs(ratio - 1) > RATE_TOLERANCE:
+            finding = f"the signal is there, but at {ratio:.4g} times that symbol rate. Correct it."
+            return NoLock(5, count, "timing", finding)
+        offset, late, growth, image = weights[len(taps) :].tolist()
+        sync = replace(sync, equaliser=Equaliser(weights[: len(taps)]))
+        trend = smooth(phases, np.ones(len(phases)), 2, 0.0)[1] / (2 * np.pi)
+        moved = Oscillator((count - 1) / 2, trend[0], 2 * trend[1] / count, 8 * trend[2] / count**2)
+        moved += Oscillator(0.0, 0.0, 0.0)
+        moved = replace(moved, phase=(phases[0] + growth.imag) / (2 * np.pi))
+        moved = replace(moved, frequency=moved.frequency - growth.imag / np.pi / count)
+        errors = slicer.rails(soft - slicer.decide(soft)[1])[present]
+        return replace(
+            sync,
+            clock=SymbolClock(0, clock.at(-late.real), clock.period * (1 + 2 * late.real / count)),
+            oscillator=sync.oscillator + _in_samples(moved, clock),
+            gain=sync.gain * (1 - growth.real),
+            dc=sync.dc - (offset / dc_gain(sync) if offset else 0),
+            image=-image if abs(image) ** 2 * count > 16 * power(errors).mean() else 0,
+            error_power=1.2 * float(power(errors).mean()),
+            contrast=lock_detector.contrast(lock_detector.pattern_scores(soft[present], slicer)),
+            rates=(0.0, rate, 0.0, 0.0),
+        )
+
+
+def _in_samples(oscillator: Oscillator, clock: SymbolClock) -> Oscillator:
+    frequency, chirp = oscillator.frequency / clock.period, oscillator.chirp / clock.period**2
+    return Oscillator(clock.at(oscillator.position), oscillator.phase, frequency, chirp)
+
+
+def _levelled(
+    front: Downconverter, sync: Synchronisation, count: int
+) -> tuple[Synchronisation, Symbols, NDArray[np.bool_]]:
+    """The equaliser's input at unit power, and which symbols are not in a pause."""
+    halves = front.halves(sync, 0, count)
+    centre = rows(halves, slice(count), 0)[:, 0].astype(complex)
+    span = 5 if len(front.nominal.slicer.points) <= 4 else 9
+    local = np.convolve(power(centre), np.ones(span) / span, "same")
+    present = np.convolve(local < 0.06 * local.mean(), np.ones(span + 2), "same") == 0
+    present |= present.mean() < 0.5
+    scale = 1 / math.sqrt(power(centre[present]).mean() + 1e-70)
+    return replace(sync, gain=sync.gain * scale), halves * np.float32(scale), present
+
+
+def _derivative(halves: Symbols) -> Symbols:
+    """The slope, for a symbol period, of a signal sampled twice in one."""
+    taps = np.array([1 / 30, -0.3, 1.5, 0, -1.5, 0.3, -1 / 30], np.float32)
+    return np.convolve(halves.T.ravel(), taps, "same").reshape(-1, 2).T.copy()
+
+
+def _most_likely(
+    inputs: Symbols, weights: Symbols, present: NDArray[np.bool_], slicer: Slicer
+) -> tuple[Symbols, Symbols, NDArray[np.float64], float]:
+    """Newton's method on the likelihood: (weights, symbols, each block's phase, its rate).
+
+    While the noise hides the single points of a dense constellation, its sharp outline still
+    pulls the weights in, and far more precisely than a constant modulus does.
+    """
+    real, regression = slicer.constellation.is_real, Regression(inputs, 0.003)
+    phases, rate = np.zeros(len(inputs) // BLOCK), 0.0
+    soft, turn = inputs @ weights, np.ones(len(inputs), np.complex64)
+    variance = (
+        1.5 * float(power(slicer.rails(soft - slicer.decide(soft)[1])[present]).mean()) + 1e-6
+    )
+    best, stalled, rails = -math.inf, 0, 1 if real else 2
+    for _ in range(_MOST_ROUNDS):
+        expected, spread, likelihood = slicer.expect(soft[present], variance)
+        errors = np.zeros_like(soft)
+        errors[present] = soft[present] - expected
+        total = float(power(slicer.rails(soft)).sum())
+        likelihood += math.log(total) / 2
+        stalled = stalled + 1 if (likelihood - best) * rails * len(expected) < 2 else 0
+        best = max(best, likelihood)
+        if stalled == 3:
+            break
+        step = 1 / max(1 - spread / variance, 0.08)
+        seen = float(power(slicer.rails(errors)).sum()) / rails / len(expected) + spread
+        along = float((slicer.rails(errors) * slicer.rails(soft)).sum()) / total
+        excess = along - variance * rails * len(expected) / total
+        data = soft.real if real else soft
+        errors -= np.float32(along) * data
+        if real:
+            errors.real *= step
+        else:
+            errors *= step
+        errors += np.float32(excess * max(1, step / 3)) * data
+        variance = max(variance * min(max(seen / variance, 0.3), 2) ** min(step, 5), 1e-6)
+        if not slicer.one_rail:
+            energies = power(soft).reshape(-1, BLOCK).sum(axis=1, dtype=float) + 1e-9
+            turned = (errors * soft.conj()).imag.reshape(-1, BLOCK).sum(axis=1) / energies
+            path, _, rate = smooth(phases + turned, energies, 2, None)
+            errors -= 1j * each_symbol(path - phases).real * soft
+            phases = path
+        weights = weights - regression.solve(errors * turn.conj())
+        turn = each_symbol(factors(1j * phases))
+        soft = inputs @ weights * turn
+    return weights, soft, phases, rate

@@ -1,0 +1,186 @@
+"""The carrier: finding it in the symbols, and following its phase and the gain on decisions."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from rxapp.receiver.slicer import Grid, Slicer, Symbols, nearest_of_all, nearest_on_grid, power
+from rxapp.receiver.smoothing import BLOCK
+from rxapp.sim.core.jit import kernel
+
+_RADII = np.linspace(0, 4, 129)
+_RING_WIDTH = 0.12
+_CHIRPS = np.arange(-15, 16)
+
+
+@dataclass(frozen=True)
+class Oscillator:
+    """A phase in cycles, as a quadratic in the samples since `position`."""
+
+    position: float
+    phase: float
+    frequency: float
+    chirp: float = 0.0
+
+    def moved_to(self, position: float) -> "Oscillator":
+        """The same oscillator, described at another sample index."""
+        time = position - self.position
+        frequency = self.frequency + self.chirp * time
+        phase = self.phase + (self.frequency + frequency) / 2 * time
+        return Oscillator(position, phase % 1, frequency, self.chirp)
+
+    def __add__(self, other: "Oscillator") -> "Oscillator":
+        mine = self.moved_to(other.position)
+        terms = mine.phase + other.phase, mine.frequency + other.frequency, mine.chirp + other.chirp
+        return Oscillator(other.position, *terms)
+
+    def remove(self, samples: Symbols, start: float, step: float) -> Symbols:
+        """Mix down, in place, samples that lie `step` apart from the index `start`."""
+        here = self.moved_to(start)
+        _rotate(samples, -here.phase, -here.frequency * step, -here.chirp * step**2 / 2)
+        return samples
+
+
+class CarrierLine(NamedTuple):
+    """The line that a power of the symbols has at a multiple of the carrier."""
+
+    strength: float
+    """Its power over the noise's, less what the search for it could gain by chance."""
+    oscillator: Oscillator
+    """With time in symbols."""
+    order: int
+    """The phase is known but for a multiple of 1/order."""
+
+
+def carrier_line(symbols: Symbols, slicer: Slicer, drifting: bool) -> CarrierLine:
+    """Find the carrier in symbols of unit power (Viterbi and Viterbi), and its drift if asked."""
+    order, weights = _ring_weights(slicer)
+    radii = np.abs(symbols)
+    tone = np.interp(radii, _RADII, weights) * np.exp(1j * order * np.angle(symbols))
+    count, size = len(tone), fft.next_fast_len(2 * len(tone))
+    time = np.arange(count) - (count - 1) / 2
+    chirps = _CHIRPS * 1.5 / count**2 if drifting else np.zeros(1)
+    trials = np.tile(tone.astype(np.complex64), (len(chirps), 1))
+    for trial, chirp in zip(trials, chirps, strict=True):
+        Oscillator(0.0, 0.0, 0.0, chirp).remove(trial, time[0], 1.0)
+    heights = power(fft.fft(trials, size)) / (power(tone).sum() + 1e-300)
+    heights -= np.where(chirps, 4 + 0.03 * heights.max(), 0)[:, None]
+    row, top = np.unravel_index(heights.argmax(), heights.shape)
+    frequency = (top / size + 0.5) % 1 - 0.5
+    for _ in range(3):  # Newton's steps to the peak
+        turned = trials[row] * np.exp(-2j * np.pi * frequency * time)
+        line = turned.sum() + 1e-300
+        frequency += np.clip(
+            (turned @ time / line).imag * 6 / np.pi / count**2, -1 / size, 1 / size
+        )
+    terms = np.array([np.angle(line) / (2 * np.pi), frequency, chirps[row]]) / order
+    oscillator = Oscillator(-time[0], *terms.tolist())
+    return CarrierLine(float(heights[row, top]) - math.log(count), oscillator, order)
+
+
+@lru_cache(maxsize=16)
+def _ring_weights(slicer: Slicer) -> tuple[int, NDArray[np.complex128]]:
+    """The lowest useful order m, and E[e^(-jm·angle) | radius] over the constellation."""
+    points = slicer.constellation.points
+    odds = np.exp(-(((_RADII[:, None] - np.abs(points)) / _RING_WIDTH) ** 2) / 2) + 1e-200
+    for order in range(slicer.constellation.symmetry, 65, slicer.constellation.symmetry):
+        weights = odds @ np.exp(-1j * order * np.angle(points)) / odds.sum(axis=1)
+        if power(np.interp(np.abs(points), _RADII, weights)).mean() > 0.04:
+            break
+    return order, weights * np.minimum(_RADII / np.abs(points).max(), 1)
+
+
+def follow(
+    symbols: Symbols, slicer: Slicer, rates: tuple[float, float], limit: float, backward: bool
+) -> tuple[Symbols, Symbols, NDArray[np.complex128]]:
+    """Run the loop: (corrected symbols, decisions, log of the gain and phase taken off a block)."""
+    soft, decided = np.empty_like(symbols), np.empty_like(symbols)
+    logs = np.empty(len(symbols) // BLOCK, complex)
+    _loop(symbols, slicer.points, slicer.grid, *rates, limit, backward, soft, decided, logs)
+    return soft, decided, logs
+
+
+def factors(logs: NDArray[np.complex128]) -> Symbols:
+    """e^(-logs)."""
+    angles, out = logs.imag.astype(np.float32), np.empty(len(logs), np.complex64)
+    out.real, out.imag = np.cos(angles), -np.sin(angles)
+    return out * np.exp(-logs.real.astype(np.float32))
+
+
+def each_symbol(blocks: NDArray[Any]) -> Symbols:
+    """Values at the blocks' centres, joined by straight lines."""
+    out = np.empty(BLOCK * len(blocks), np.complex64)
+    _join(blocks.astype(np.complex64, copy=False), out)
+    return out
+
+
+@kernel
+def _join(blocks: Symbols, out: Symbols) -> None:
+    for n in range(BLOCK // 2):
+        out[n], out[len(out) - 1 - n] = blocks[0], blocks[len(blocks) - 1]
+    for block in range(len(blocks) - 1):
+        left, rise = blocks[block], blocks[block + 1] - blocks[block]
+        for n in range(BLOCK):
+            share = np.float32((n + 0.5) / BLOCK)
+            value = complex(left.real + share * rise.real, left.imag + share * rise.imag)
+            out[BLOCK * block + BLOCK // 2 + n] = value
+
+
+@kernel
+def _rotate(samples: Symbols, phase: float, frequency: float, curve: float) -> None:
+    """samples[n] *= e^(2πj·(phase + frequency·n + curve·n²)), by series at half the angle."""
+    f = np.float32
+    for n in range(len(samples)):
+        time = np.float64(np.int32(n))
+        cycles = phase + (frequency + curve * time) * time
+        x = f(cycles - np.rint(cycles)) * f(np.pi)
+        u = x * x
+        sin = x + x * u * (f(-1 / 6) + u * (f(1 / 120) + u * (f(-1 / 5040) + u * f(1 / 368000))))
+        cos = f(1) + u * (f(-1 / 2) + u * (f(1 / 24) + u * (f(-1 / 720) + u * f(1 / 41400))))
+        samples[n] *= np.complex64(complex(cos * cos - sin * sin, f(2) * sin * cos))
+
+
+@kernel
+def _loop(
+    symbols: Symbols,
+    points: Symbols,
+    grid: Grid,
+    gain_rate: float,
+    phase_rate: float,
+    limit: float,
+    backward: bool,
+    soft: Symbols,
+    decided: Symbols,
+    logs: NDArray[np.complex128],
+) -> None:
+    """A decision-directed loop, of first order in the gain and second in the phase.
+
+    Its error is the mean of (soft - decided)·decided* over a block. It coasts through a block
+    whose mean |soft - decided|² exceeds `limit`.
+    """
+    factor, log, frequency = 1 + 0j, 0j, 0.0
+    for step in range(len(logs)):
+        block = len(logs) - 1 - step if backward else step
+        logs[block], single = log, np.complex64(factor)
+        error, distance = np.complex64(0), np.float32(0)
+        for offset in range(BLOCK):
+            n = np.uint64(BLOCK * block + offset)
+            value = symbols[n] * single
+            point = (nearest_on_grid(value, grid) if grid.step else nearest_of_all(value, points))[
+                1
+            ]
+            soft[n], decided[n], miss = value, point, value - point
+            error += miss * point.conjugate()
+            distance += miss.real * miss.real + miss.imag * miss.imag
+        weight = 1 / BLOCK if distance < limit * BLOCK else 0.0
+        frequency += weight * phase_rate * phase_rate / 4 * error.imag
+        move = complex(
+            weight * gain_rate * error.real, weight * phase_rate * error.imag + frequency
+        )
+        log += move
+        factor *= 1 - move * (1 - move * 0.5 * (1 - move * (1 / 3) * (1 - move * 0.25)))

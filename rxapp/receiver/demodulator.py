@@ -1,0 +1,253 @@
+"""From unfolded samples to symbols: search, lock, go back, track, and search again."""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.receiver.acquisition import Acquisition, NoLock
+from rxapp.receiver.carrier import Oscillator
+from rxapp.receiver.history import SampleHistory, runs
+from rxapp.receiver.lock import Downconverter, Synchronisation
+from rxapp.receiver.nominal import Nominal
+from rxapp.receiver.result import Reception
+from rxapp.receiver.search import HOP_SYMBOLS, LONGEST_SYMBOLS, BurstFinder
+from rxapp.receiver.smoothing import BLOCK
+from rxapp.receiver.timing import SymbolClock
+from rxapp.receiver.tracking import MARGIN, TrackedWindow, track
+
+Value = TypeVar("Value")
+Waiting = Generator[None, None, Value]
+"""Work that pauses whenever it needs samples that have not come yet."""
+
+SHORTEST_WINDOW = 128
+_LONGEST_PAUSE = 56  # symbols that a lock can coast through
+_DOUBTFUL_PAUSE = 16
+_TRAINING_SYMBOLS = 4096
+_REFIT_SYMBOLS = 65536
+_FAR = 2**62
+
+
+class Demodulator:
+    """A stream stage that gives a symbol for each symbol period of its samples.
+
+    It works on windows that depend on the samples alone, so the blocks' sizes do not matter.
+    """
+
+    def __init__(self, nominal: Nominal, latency_symbols: int = 16384) -> None:
+        self._nominal, self._longest = nominal, latency_symbols // BLOCK * BLOCK
+        self._look_back = max(2 * latency_symbols, 4096)
+        self._ready: list[Reception] = []
+        self._readings: dict[str, Any] = {"samples_per_symbol": None}
+        self._next = SymbolClock(0, 0.0, nominal.samples_per_symbol)
+        self._restart()
+
+    def push(self, samples: NDArray[Any], trusted: NDArray[np.bool_] | bool = True) -> Reception:
+        """Take the next samples, and return the symbols that are ready."""
+        self._history.append(samples, trusted)
+        next(self._work)
+        return self._collect()
+
+    def flush(self, lost: int = 0) -> Reception:
+        """Return the rest. What follows comes after a gap, of `lost` samples if that is known."""
+        self._history.closed = True
+        next(self._work, None)
+        rest, position = self._collect(), self._history.end + lost
+        symbol = self._next.first_from(position - 0.5)
+        self._next = SymbolClock(symbol, self._next.at(symbol) - position, self._next.period)
+        self._restart()
+        return rest
+
+    def _restart(self) -> None:
+        negligible = max(2, round(self._nominal.samples_per_symbol / 2))
+        self._history = SampleHistory(self._nominal.real_samples, negligible)
+        self._front = Downconverter(self._nominal, self._history)
+        self._acquisition = Acquisition(self._front)
+        self._last: Synchronisation | None = None
+        self._work = self._run()
+
+    def _collect(self) -> Reception:
+        parts, self._ready = self._ready or [self._erasures(0)], []
+        return replace(Reception.join(parts), **self._readings)
+
+    def _run(self) -> Waiting[None]:
+        start = 0.0
+        while found := (yield from self._search(start)):
+            sync, start = found
+            earliest = sync.clock.first_from(max(self._next.position - self._next.period / 2, -0.5))
+            # Learn the equaliser first, then go back with it to where the signal starts.
+            training = min(_TRAINING_SYMBOLS, 4 * self._longest)
+            sync, reached = yield from self._follow(sync, 0, training)
+            if reached:
+                sync, reached = yield from self._follow(sync, reached, earliest)
+                sync = self._renumbered(sync, reached)
+                self._starting = True
+                self._last, _ = yield from self._follow(sync, self._next.symbol, _FAR, self._emit)
+            start = max(
+                start if not reached else 0,
+                self._next.position - self._next.period / 2,
+                start - 256 * sync.clock.period + 1,
+            )
+        self._erase_until(self._history.end - 0.5)
+
+    def _search(self, start: float) -> Waiting[tuple[Synchronisation, int] | None]:
+        """A lock and the end of the stretch that gave it, or None at the end of the stream."""
+        history, per_symbol = self._history, self._nominal.samples_per_symbol
+        finder, best = BurstFinder(self._front, start), NoLock(0, 0, "", "")
+        while not history.closed or finder.position < history.end - per_symbol:
+            yield from self._wait_for(finder.position + HOP_SYMBOLS * per_symbol)
+            self._readings |= {"locked": False}
+            for first, last in finder.advance(backing_off=best.progress > 1):
+                found = self._acquisition.attempt(first, last)
+                if isinstance(found, Synchronisation):
+                    return found, last
+                best = max(best, found)
+            self._readings |= {"failure": str(best) if best.progress else _NO_SIGNAL}
+            self._erase_until(finder.position - self._look_back * per_symbol)
+            oldest = finder.position - (LONGEST_SYMBOLS + HOP_SYMBOLS) * per_symbol
+            self._forget(min(oldest, self._next.position))
+        return None
+
+    def _follow(
+        self,
+        sync: Synchronisation,
+        symbol: int,
+        goal: int,
+        take: Callable[[TrackedWindow, int, int], None] | None = None,
+    ) -> Waiting[tuple[Synchronisation, int]]:
+        """Track from `symbol` towards `goal`, either way, and return how far the lock held.
+
+        Windows grow while the estimates predict them well, and shrink when they do not.
+        """
+        backward, size, unfitted = goal < symbol, 2 * SHORTEST_WINDOW, 0
+        while symbol != goal:
+            shortest = min(max(SHORTEST_WINDOW, round(10 / sync.contrast**2) * BLOCK), 4096)
+            size = max(min(size, self._longest), shortest)
+            if not backward:
+                yield from self._wait_for(sync.clock.at(symbol + 1.05 * size + 2 * MARGIN))
+                if self._history.closed:
+                    goal = min(goal, max(symbol, sync.clock.first_from(self._history.end - 0.5)))
+            count = min(size, abs(goal - symbol))
+            if not count:
+                break
+            refit = size < self._longest or unfitted >= min(_REFIT_SYMBOLS, 4 * size)
+            window, surprise = self._window(sync, symbol, count, backward, refit)
+            held = _held(window, symbol, count, backward) if window else 0
+            if held < count and size > shortest:
+                size = min(size // 2, held + MARGIN) // BLOCK * BLOCK
+                continue
+            if window and held:
+                if take:
+                    take(window, symbol, symbol + held)
+                symbol += -held if backward else held
+                sync = window.sync_at(symbol + (MARGIN if backward else -MARGIN) * (held == count))
+            if held < count:
+                break
+            unfitted = 0 if refit else unfitted + size
+            size = (
+                size // 2 // BLOCK * BLOCK
+                if surprise > 0.6
+                else size * 2
+                if surprise < 0.2
+                else size
+            )
+        return sync, symbol
+
+    def _window(
+        self, sync: Synchronisation, symbol: int, count: int, backward: bool, refit: bool
+    ) -> tuple[TrackedWindow | None, float]:
+        """Track one window, again if it changes the estimates much; and how much it first did."""
+        count = -(-count // BLOCK) * BLOCK
+        first, start = (symbol - count, symbol + MARGIN) if backward else (symbol, symbol - MARGIN)
+        window = track(self._front, sync, first, count, backward, refit)
+        if window and not refit and window.sync.error_power > 1.1 * sync.error_power:
+            window = track(self._front, sync, first, count, backward, refit := True)
+        surprise = window.surprise if window else 0.0
+        for _ in range(2):
+            if not window or window.surprise < 0.04 + 12 / count:
+                break
+            better = window.sync_at(start)
+            better = replace(better, equaliser=sync.equaliser.with_taps(better.equaliser))
+            window = track(self._front, better, first, count, backward, refit) or window
+        return window, surprise
+
+    def _renumbered(self, sync: Synchronisation, symbol: int) -> Synchronisation:
+        """Erase up to a lock's first symbol, and carry on the last lock's count and rotation."""
+        position, period = sync.clock.at(symbol), sync.clock.period
+        if self._last is None and not self._next.symbol:
+            earliest = sync.clock.first_from(-0.5)
+            self._next = SymbolClock(0, sync.clock.at(earliest), period)
+        self._erase_until(position - self._next.period / 2)
+        self._next = SymbolClock(self._next.symbol, position, period)
+        sync = replace(sync, clock=self._next)
+        if self._last is None:
+            return sync
+        # The equaliser's phase counts too: it shares the rotation with the oscillator.
+        old, new = (
+            one.oscillator.moved_to(position).phase
+            - np.angle(one.equaliser.response(0)) / (2 * np.pi)
+            for one in (self._last, sync)
+        )
+        symmetry = self._nominal.slicer.constellation.symmetry
+        turn = round((old - new) * symmetry) / symmetry
+        taps = sync.equaliser
+        return replace(
+            sync, oscillator=sync.oscillator + Oscillator(position, turn, 0.0), equaliser=taps
+        )
+
+    def _emit(self, window: TrackedWindow, first: int, stop: int) -> None:
+        own, sync = slice(first - window.first, stop - window.first), window.sync_at(stop)
+        new_lock = np.zeros(len(window.bad) + 1, bool)
+        if window.bad.any():
+            pauses = runs(window.bad)
+            long = pauses[:, 1] - pauses[:, 0] >= _DOUBTFUL_PAUSE
+            new_lock[pauses[long, 1]] = True
+        new_lock[own.start + window.bad[own].argmin()] |= self._starting
+        noise = np.repeat(window.noise.astype(np.float32), BLOCK)
+        arrays = (window.soft, window.indices, window.bad, new_lock, noise)
+        constellation = self._nominal.slicer.constellation
+        self._ready.append(Reception(constellation, first, *(array[own] for array in arrays)))
+        self._next, self._starting = sync.clock, False
+        self._readings = {
+            "locked": True,
+            "failure": "",
+            "samples_per_symbol": sync.clock.period,
+            "carrier": sync.oscillator.frequency,
+            "gain": 1 / (sync.gain * abs(sync.equaliser.response(0.1))),
+        }
+        self._forget(self._next.position)
+
+    def _erasures(self, count: int) -> Reception:
+        return Reception.erasures(self._nominal.slicer.constellation, self._next.symbol, count)
+
+    def _erase_until(self, position: float) -> None:
+        symbol = self._next.first_from(position)
+        if symbol > self._next.symbol:
+            self._ready.append(self._erasures(symbol - self._next.symbol))
+            self._next = SymbolClock(symbol, self._next.at(symbol), self._next.period)
+
+    def _forget(self, position: float) -> None:
+        spare = (HOP_SYMBOLS + 4 * MARGIN) * self._nominal.samples_per_symbol
+        self._history.forget(position - self._front.reach - spare)
+
+    def _wait_for(self, position: float) -> Waiting[None]:
+        while not self._history.has(position + self._front.reach):
+            yield
+
+
+_NO_SIGNAL = "signal: no stretch of 48 symbols or more is trusted and holds any power."
+
+
+def _held(window: TrackedWindow, symbol: int, count: int, backward: bool) -> int:
+    """How many of `count` symbols, going from `symbol`, come before the lock ends."""
+    if not window.bad.any():
+        return count
+    bad = window.bad[::-1] if backward else window.bad
+    for start, stop in runs(bad).tolist():
+        if stop - max(start, MARGIN) > _LONGEST_PAUSE or (
+            stop == len(bad) and start < MARGIN + count - 24
+        ):
+            return min(max(start - MARGIN, 0), count)
+    return count

@@ -1,0 +1,93 @@
+"""The recent samples of a stream, which the receiver can go back to."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class SampleHistory:
+    """Samples by their index in the stream, in single precision, with their trusted marks.
+
+    Up to `negligible` untrusted samples in a row count as trusted: they are outliers that the
+    unfolding has replaced, and the matched filter averages over them.
+    """
+
+    def __init__(self, real: bool, negligible: int) -> None:
+        self.start = self.end = 0
+        self.closed = False
+        self._negligible = negligible
+        self._samples = np.empty(0, np.float32 if real else np.complex64)
+        self._trusted = np.empty(0, bool)
+        self._origin = 0
+
+    def append(self, samples: NDArray[Any], trusted: NDArray[np.bool_] | bool) -> None:
+        """Add the next samples."""
+        if self.end + len(samples) - self._origin > len(self._samples):
+            self._make_room(len(samples))
+        place = self._slice(self.end, self.end + len(samples))
+        self._samples[place], self._trusted[place] = samples, trusted
+        self.end += len(samples)
+
+    def forget(self, before: float) -> None:
+        """The samples before this index will not be asked for again."""
+        self.start = max(self.start, min(math.floor(before), self.end))
+
+    def has(self, stop: float) -> bool:
+        """Whether all that will ever be known of the samples before `stop` is known."""
+        return self.closed or stop + self._negligible + 2 <= self.end
+
+    def gaps(self, start: int, stop: int) -> NDArray[np.intp]:
+        """The untrusted stretches that touch this range, as rows of (start, stop)."""
+        start = max(start - self._negligible, self.start)
+        trusted = self._trusted[self._slice(start, min(stop + self._negligible, self.end))]
+        if trusted.all():
+            return np.empty((0, 2), np.intp)
+        stretches = start + runs(~trusted)
+        return stretches[stretches[:, 1] - stretches[:, 0] > self._negligible]
+
+    def read(self, start: int, stop: int, filling: complex) -> NDArray[Any]:
+        """These samples, with `filling` for any that are untrusted or outside the stream."""
+        gaps = self.gaps(start, stop)
+        if self.start <= start and stop <= self.end and not len(gaps):
+            return self._samples[self._slice(start, stop)]
+        samples = np.full(stop - start, self.cast(filling))
+        first, last = max(start, self.start), min(stop, self.end)
+        if first < last:
+            samples[first - start : last - start] = self._samples[self._slice(first, last)]
+        for first, last in np.maximum(gaps - start, 0):
+            samples[first:last] = self.cast(filling)
+        return samples
+
+    def mean(self, start: int, stop: int) -> complex:
+        """The DC level, under a window that keeps a strong blocker from leaking into it."""
+        samples = self.read(start, stop, math.nan)
+        weights = np.sin(np.linspace(0.01, np.pi - 0.01, len(samples), dtype=np.float32)) ** 2
+        known = ~np.isnan(samples)
+        return complex(np.average(samples[known], weights=weights[known])) if known.any() else 0
+
+    def cast(self, value: complex) -> Any:
+        """A value in the samples' type."""
+        return self._samples.dtype.type(value if self._samples.dtype.kind == "c" else value.real)
+
+    def _slice(self, start: int, stop: int) -> slice:
+        return slice(start - self._origin, max(start, stop) - self._origin)
+
+    def _make_room(self, count: int) -> None:
+        kept, size = self._slice(self.start, self.end), self.end - self.start
+        samples, trusted = self._samples[kept], self._trusted[kept]
+        if 2 * (size + count) > len(self._samples):
+            self._samples = np.empty(3 * (size + count), samples.dtype)
+            self._trusted = np.empty(3 * (size + count), bool)
+        self._samples[:size], self._trusted[:size], self._origin = samples, trusted, self.start
+
+
+def runs(marks: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Each run of true values, as a row of (start, stop).
+
+    >>> runs(np.array([True, False, True, True])).tolist()
+    [[0, 1], [2, 4]]
+    """
+    padded = np.concatenate([[False], marks, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

@@ -1,0 +1,28 @@
+"""What the receiver is told of a signal."""
+
+from dataclasses import dataclass
+
+from rxapp.receiver.slicer import Slicer
+from rxapp.sim.pulse import Pulse
+
+RATE_TOLERANCE = 0.02
+"""How far the symbol rate may be off, as a share of it."""
+CARRIER_TOLERANCE = 0.25
+"""How far the carrier is sought to either side, in symbol rates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nominal:
+    """The modulation and the pulse, and rough values of the symbol rate and the carrier."""
+
+    slicer: Slicer
+    pulse: Pulse
+    samples_per_symbol: float
+    carrier: float
+    """In cycles a sample."""
+    real_samples: bool
+
+    @property
+    def real_baseband(self) -> bool:
+        """Whether the signal has one rail, and so no carrier to find."""
+        return self.real_samples and not self.carrier

@@ -1,0 +1,87 @@
+"""Following a slow quantity through noisy measurements, with no bandwidth for a user to choose."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.sim.core.jit import kernel
+
+Array = NDArray[np.float64]
+
+BLOCK = 8
+"""Symbols that give one measurement of the phase, the gain, the DC level or the timing."""
+
+_RATES = (0.01, 0.03, 0.08, 0.16, 0.3, 0.5, 0.8)
+_WORTHWHILE = 6  # times one measurement's share of the error
+
+
+@lru_cache(maxsize=32)
+def powers(count: int, degree: int) -> Array:
+    """1, u, u², ... as rows, for u from -1 to 1 across `count` blocks."""
+    return ((2 * np.arange(count) + 1) / count - 1) ** np.arange(degree + 1)[:, None]
+
+
+def fit_trend(values: NDArray[Any], weights: Array, degree: int) -> NDArray[Any]:
+    """The least-squares polynomial in `powers`. Terms that the weights leave open stay near 0."""
+    basis = powers(len(values), degree)
+    weighted = basis * weights
+    gram = weighted @ basis.T
+    gram.flat[:: degree + 2] += 1e-9 + 1e-4 * gram[0, 0] * np.arange(degree + 1)
+    return np.linalg.solve(gram, weighted @ values)
+
+
+def smooth(
+    values: NDArray[Any], weights: Array, degree: int, rate: float | None
+) -> tuple[NDArray[Any], NDArray[Any], float]:
+    """A trend, plus a two-sided exponential average of the rest: (path, trend, rate).
+
+    `rate` is the share by which a weight falls with each block, and 0 leaves the trend alone.
+    With None it is the rate that best predicts each value from the others.
+    """
+    trend = fit_trend(values, weights, degree)
+    path = trend @ powers(len(values), degree)
+    if rate == 0:
+        return path, trend, 0.0
+    rest = (values - path).astype(complex)
+    averaged, scratch = np.empty_like(rest), np.empty(len(rest))
+    if rate is None:
+        rate, least = 0.0, float(weights @ (rest.real**2 + rest.imag**2))
+        margin = max(0.0, 1 - _WORTHWHILE / max(np.count_nonzero(weights), 1))
+        for candidate in _RATES:
+            error = _average(rest, weights, candidate, averaged, scratch)
+            if error < least * margin:
+                rate, least = candidate, error
+            elif error > least / max(margin, 0.5) ** 2:
+                break
+    if rate:
+        _average(rest, weights, rate, averaged, scratch)
+        path += averaged if path.dtype.kind == "c" else averaged.real
+    return path, trend, rate
+
+
+@kernel
+def _average(
+    values: NDArray[np.complex128],
+    weights: Array,
+    rate: float,
+    averaged: NDArray[np.complex128],
+    scratch: Array,
+) -> float:
+    """averaged[n] = Σₘ kₘ·values[m] / Σₘ kₘ, for kₘ = weights[m]·(1 - rate)^|n - m|.
+
+    Returns Σₙ weights[n]·|values[n] - the same average without m = n|².
+    """
+    keep, total, weight, error = 1 - rate, 0j, 0.0, 0.0
+    for n in range(len(values)):
+        averaged[n], scratch[n] = total, weight
+        total, weight = keep * (total + weights[n] * values[n]), keep * (weight + weights[n])
+    total, weight = 0j, 0.0
+    for n in range(len(values) - 1, -1, -1):
+        others, theirs = averaged[n] + total, scratch[n] + weight + 1e-30
+        miss = values[n] - others * (1 / theirs)
+        error += weights[n] * (miss.real**2 + miss.imag**2)
+        averaged[n] = (others + weights[n] * values[n]) * (1 / (theirs + weights[n]))
+        total, weight = keep * (total + weights[n] * values[n]), keep * (weight + weights[n])
+    return error

@@ -1,0 +1,290 @@
+"""One window of a lock: decide its symbols, and learn from the decisions."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.receiver import carrier, lock_detector
+from rxapp.receiver.carrier import Oscillator
+from rxapp.receiver.equaliser import REACH, Equaliser, rows
+from rxapp.receiver.filters import slope_at_next_symbol
+from rxapp.receiver.lock import Downconverter, Synchronisation
+from rxapp.receiver.slicer import Symbols, power
+from rxapp.receiver.smoothing import BLOCK, fit_trend, powers, smooth
+from rxapp.receiver.timing import SymbolClock
+from rxapp.sim.core.jit import kernel
+
+MARGIN = 32
+"""Symbols decided beyond each end of a window, so that its ends are smoothed like its middle."""
+
+_NOISE_FLOOR = 3e-5  # no effort is spent on errors below this
+_UNTRUSTED_SYMBOLS = 2.0  # erased on each side of untrusted samples
+_TRAINED_SYMBOLS = 6000
+_SHARE_SYMBOLS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class TrackedWindow:
+    """The symbols from `first` on, margins included."""
+
+    first: int
+    soft: Symbols
+    indices: NDArray[np.int16]
+    bad: NDArray[np.bool_]
+    noise: NDArray[np.float64]
+    """The variance on a rail, for each block."""
+    sync: Synchronisation
+    """The new estimates, with the gain and the phase still to be taken from `logs`."""
+    logs: NDArray[np.complex128]
+    surprise: float
+    """How much the old estimates' errors added to the noise, as a share of it."""
+
+    def sync_at(self, symbol: int) -> Synchronisation:
+        """The estimates with which to go on from a symbol."""
+        sync, block = self.sync, min(max((symbol - self.first) // BLOCK, 0), len(self.logs) - 1)
+        position, log = sync.clock.at(symbol), complex(self.logs[block])
+        return replace(
+            sync,
+            clock=SymbolClock(symbol, position, sync.clock.period),
+            oscillator=sync.oscillator + Oscillator(position, log.imag / (2 * math.pi), 0.0),
+            gain=sync.gain * math.exp(-log.real),
+        )
+
+
+def track(
+    front: Downconverter, sync: Synchronisation, first: int, count: int, backward: bool, refit: bool
+) -> TrackedWindow | None:
+    """Decide `count` symbols from `first`, or return None if hardly any of them are symbols.
+
+    A loop makes the first decisions. Gain, phase and DC are then smoothed both ways, and the
+    symbols decided again. With `refit` the equaliser and the smoothing rates are learnt too.
+    """
+    first, count, slicer = first - MARGIN, count + 2 * MARGIN, front.nominal.slicer
+    sync = replace(sync, passband=front.passband_at(sync, sync.clock.at(first + count / 2)))
+    halves = front.halves(sync, first, count)
+    equalised = sync.equaliser.apply(halves)
+    rates = max(sync.rates[0], 0.03), min(max(1.3 * sync.rates[1], 96 / count, 0.03), 0.7)
+    limit = 3 * lock_detector.error_limit(slicer, sync.error_power)
+    soft, decided, logs = carrier.follow(equalised, slicer, rates, limit, backward)
+    bad, contrast = _judge(front, sync, first, soft, decided)
+    if count - np.count_nonzero(bad) < 2 * BLOCK:
+        return None
+
+    rotating_dc = dc_at_symbols(sync, first, count)
+    sums = _BlockSums(soft, decided, bad, rotating_dc)
+    error_power = sums.error_power(slicer.constellation.is_real)
+    slope, offsets = slicer.sensitivity(error_power), np.zeros(len(logs), complex)
+    from_dc = dc_gain(sync)
+    chosen: list[float | None] = [None] * 4 if refit else list(sync.rates)
+    for _ in range(3):
+        measured = logs + sums.gain_errors() / slope
+        gains, _, chosen[0] = smooth(measured.real, sums.energies, 1, chosen[0])
+        phases, trend, chosen[1] = smooth(measured.imag, sums.energies, 2, chosen[1])
+        if abs(from_dc) > 0.3 * sync.gain:
+            measured = offsets + sums.dc_errors() / carrier.factors(logs) / slope
+            offsets, _, chosen[2] = smooth(measured, sums.counts, 0, chosen[2])
+        logs = gains + 1j * phases
+        factors = carrier.each_symbol(carrier.factors(logs))
+        soft = (equalised - carrier.each_symbol(offsets) * rotating_dc) * factors
+        indices, decided = slicer.decide(soft)
+        sums = _BlockSums(soft, decided, bad, rotating_dc)
+        if not chosen[2]:  # only a wandering DC level, which the loop ignores, needs more rounds
+            break
+    errors = sums.error_powers(slicer.constellation.is_real)
+    mean_error = float(errors @ sums.counts / sums.counts.sum())
+    relative, _, chosen[3] = smooth(errors / (mean_error + 1e-30), sums.counts, 0, chosen[3])
+    noise = slicer.noise(mean_error * np.maximum(relative, 0.3) + 1e-12)
+
+    floor = max(float(sums.errors.sum() / sums.counts.sum()), _NOISE_FLOOR)
+    clock, timing_error, clock_symbols = _retime(front, sync, first, sums, slope)
+    oscillator, logs = _retune(sync, first, count, logs, trend)
+    surprise = (3 * timing_error + 30 * (trend[1] ** 2 + trend[2] ** 2) / count**2) / floor
+    learnt = replace(
+        sync,
+        clock=clock,
+        clock_symbols=clock_symbols,
+        oscillator=oscillator,
+        dc=sync.dc
+        + (complex(offsets @ sums.counts / sums.counts.sum()) / from_dc if offsets.any() else 0),
+        error_power=error_power,
+        contrast=contrast,
+        rates=tuple(rate or 0.0 for rate in chosen),
+    )
+    if refit:
+        share = _share(bad, sync.equaliser)
+        misses = (soft - decided)[share]
+        inputs = rows(halves, share) * factors[share, None]
+        equaliser, mismatch = sync.equaliser.refit(inputs, misses, _NOISE_FLOOR)
+        image = _image(front, sync, first, halves, share, factors, misses)
+        learnt = replace(learnt, equaliser=equaliser, image=sync.image + image)
+        surprise += 4 * mismatch + abs(image) ** 2 / floor
+    return TrackedWindow(first, soft, indices, bad, noise, learnt, logs, surprise)
+
+
+def _judge(
+    front: Downconverter, sync: Synchronisation, first: int, soft: Symbols, decided: Symbols
+) -> tuple[NDArray[np.bool_], float]:
+    """Which symbols are not to be trusted, and the contrast of the rest."""
+    slicer, clock, history = front.nominal.slicer, sync.clock, front.history
+    bad = np.zeros(len(soft), bool)
+    spread = _UNTRUSTED_SYMBOLS * clock.period
+    start, stop = clock.at(first) - spread, clock.at(first + len(soft)) + spread
+    gaps = (history.gaps(int(start), int(stop)) + np.array([-spread, spread])).tolist()
+    for before, after in [*gaps, (start, -0.5), (min(history.end - 0.5, stop), stop)]:
+        low, high = (max(clock.first_from(edge) - first, 0) for edge in (before, after))
+        bad[low:high] = True
+    errors = soft - decided
+    errors[bad] = 0
+    bad |= lock_detector.far_from_points(errors, slicer, sync.error_power)
+    if bad.all() or not lock_detector.is_weak(slicer, sync.error_power):
+        return bad, max(sync.contrast, 0.5)
+    scores = lock_detector.pattern_scores(soft[~bad], slicer)
+    lost = lock_detector.without_pattern(scores, sync.contrast)
+    contrast = 0.0 if lost.all() else lock_detector.contrast(scores[~lost])
+    bad[~bad] = lost | (contrast < max(0.8 * lock_detector.WEAKEST, sync.contrast / 3))
+    return bad, contrast
+
+
+def dc_at_symbols(sync: Synchronisation, first: int, count: int) -> Symbols:
+    """What the mixer makes of a constant 1."""
+    ones = np.ones(count, np.complex64)
+    return sync.oscillator.remove(ones, sync.clock.at(first), sync.clock.period)
+
+
+def dc_gain(sync: Synchronisation) -> complex:
+    offset = (sync.passband.carrier + 0.5) % 1 - 0.5
+    return sync.passband.dc_gain * sync.gain * sync.equaliser.response(-offset * sync.clock.period)
+
+
+def _retime(
+    front: Downconverter, sync: Synchronisation, first: int, sums: "_BlockSums", slope: float
+) -> tuple[SymbolClock, float, int]:
+    """By Mueller and Müller's detector: (clock, the old one's square error, `clock_symbols`)."""
+    scale = -2 * slope * slope_at_next_symbol(front.nominal.pulse)
+    early = sums.timing / (sums.counts + 1e-30) / scale
+    middle, rise = fit_trend(early, sums.counts, 1).tolist()
+    clock, half, symbols = sync.clock, len(early) * BLOCK / 2, int(sums.counts.sum())
+    deviation = math.sqrt(3 * sums.errors.sum()) / symbols / abs(scale)
+    if abs(rise) < 4 * deviation:  # no sign that the rate has changed, so the past counts too
+        rise *= symbols**3 / (symbols**3 + sync.clock_symbols**3)
+        middle = float(sums.counts @ (early - rise * powers(len(early), 1)[1])) / symbols
+        symbols = max(symbols, sync.clock_symbols)
+    period = clock.period * (1 + rise / half)
+    position = clock.at(first + half - 0.5) + middle * clock.period - (half - 0.5) * period
+    return SymbolClock(first, position, period), middle**2 + rise**2 / 3, symbols
+
+
+def _retune(
+    sync: Synchronisation,
+    first: int,
+    count: int,
+    logs: NDArray[np.complex128],
+    trend: NDArray[np.float64],
+) -> tuple[Oscillator, NDArray[np.complex128]]:
+    """Move the phase's trend from `logs` into the oscillator."""
+    half = count / 2 * sync.clock.period
+    phase, rise, bend = (trend / (2 * np.pi)).tolist()
+    moved = Oscillator(
+        sync.clock.at(first + (count - 1) / 2), phase, rise / half, 2 * bend / half**2
+    )
+    return sync.oscillator + moved, logs - 1j * (trend @ powers(len(logs), 2))
+
+
+def _share(bad: NDArray[np.bool_], equaliser: Equaliser) -> NDArray[np.intp]:
+    """The symbols to learn from: all while the equaliser is young, and then a sample."""
+    good = np.flatnonzero(~bad)
+    most = max(_SHARE_SYMBOLS, _TRAINED_SYMBOLS - equaliser.symbols)
+    return good[:: max(1, int(len(good) / most)) | 1]
+
+
+def mirrored(halves: Symbols, sync: Synchronisation, first: int) -> Symbols:
+    """What the conjugate of the samples would have given in place of `halves`."""
+    image = halves.conj()
+    for half, row in enumerate(image):
+        twice = sync.oscillator + sync.oscillator
+        twice.remove(row, sync.clock.at(first - REACH + half / 2), sync.clock.period)
+    return image
+
+
+def sees_image(front: Downconverter, sync: Synchronisation) -> bool:
+    """Whether I/Q imbalance would put the signal's image on it, as more than a change of gain."""
+    offset = abs(sync.oscillator.frequency) * sync.clock.period
+    lowest = 0.002 if front.nominal.slicer.constellation.is_real else 0
+    return not front.nominal.real_samples and lowest <= offset < 0.5
+
+
+def _image(
+    front: Downconverter,
+    sync: Synchronisation,
+    first: int,
+    halves: Symbols,
+    share: NDArray[np.intp],
+    factors: Symbols,
+    errors: Symbols,
+) -> complex:
+    """The share of the samples' conjugate that the errors hold, if it stands out of the noise."""
+    if not sees_image(front, sync):
+        return 0
+    image = (sync.equaliser.apply(mirrored(halves, sync, first)) * factors)[share]
+    energy, shared = float(power(image).sum()), complex(np.vdot(image, errors))
+    return shared / energy if abs(shared) ** 2 > 8 * energy * power(errors).mean() else 0
+
+
+class _BlockSums:
+    """Sums over each block's good symbols, of errors e = soft - decided."""
+
+    def __init__(
+        self, soft: Symbols, decided: Symbols, bad: NDArray[np.bool_], rotating_dc: Symbols
+    ) -> None:
+        sums = np.empty((9, len(soft) // BLOCK))
+        _sum_blocks(soft, decided, bad, rotating_dc, sums)
+        self.counts, self.energies, self.errors, self._real_errors, self.timing = sums[:5]
+        self._by_decision, self._by_dc = sums[5] + 1j * sums[6], sums[7] + 1j * sums[8]
+
+    def gain_errors(self) -> NDArray[np.complex128]:
+        return self._by_decision * (1 / (self.energies + 1e-30))
+
+    def dc_errors(self) -> NDArray[np.complex128]:
+        return self._by_dc * (1 / (self.counts + 1e-30))
+
+    def error_powers(self, real: bool) -> NDArray[np.float64]:
+        return (self._real_errors if real else self.errors / 2) / (self.counts + 1e-30)
+
+    def error_power(self, real: bool) -> float:
+        return float(
+            (self._real_errors.sum() if real else self.errors.sum() / 2) / self.counts.sum()
+        )
+
+
+@kernel
+def _sum_blocks(
+    soft: Symbols,
+    decided: Symbols,
+    bad: NDArray[np.bool_],
+    rotating_dc: Symbols,
+    sums: NDArray[np.float64],
+) -> None:
+    """Σ of 1, |d|², |e|², (Re e)², Re e*·(next d - last d), e·d* and e·rotating_dc*, by block."""
+    for block in range(sums.shape[1]):
+        count = energy = errors = real_errors = timing = np.float32(0)
+        by_decision = by_dc = np.complex64(0)
+        for n in range(max(BLOCK * block, 1), min(BLOCK * block + BLOCK, len(soft) - 1)):
+            if not bad[n]:
+                point, error, rise = (
+                    decided[n],
+                    soft[n] - decided[n],
+                    decided[n + 1] - decided[n - 1],
+                )
+                count += np.float32(1)
+                energy += point.real * point.real + point.imag * point.imag
+                errors += error.real * error.real + error.imag * error.imag
+                real_errors += error.real * error.real
+                timing += error.real * rise.real + error.imag * rise.imag
+                by_decision += error * point.conjugate()
+                by_dc += error * rotating_dc[n].conjugate()
+        sums[0, block], sums[1, block], sums[2, block] = count, energy, errors
+        sums[3, block], sums[4, block] = real_errors, timing
+        sums[5, block], sums[6, block] = by_decision.real, by_decision.imag
+        sums[7, block], sums[8, block] = by_dc.real, by_dc.imag

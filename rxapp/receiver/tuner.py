@@ -1,0 +1,123 @@
+"""Mixing down, filtering and decimating, all in one fast convolution (overlap-save)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from rxapp.receiver.filters import BlockerMask
+from rxapp.receiver.history import SampleHistory
+from rxapp.receiver.nominal import Nominal
+
+GUARD_SYMBOLS = 32
+"""How far the filter reaches to each side. That sinks a blocker by 100 dB."""
+_GUARDS_A_FRAME = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Passband:
+    """A filter on the bins of a frame, around the bin nearest to `carrier`."""
+
+    carrier: float
+    centre: int
+    bins: NDArray[np.intp]
+    gains: NDArray[np.complex64]
+    dc_gain: complex
+
+
+@dataclass(frozen=True, eq=False)
+class Baseband:
+    """Sample n is the filtered input at index t = start + n·step, times e^(-2πj·mixer·n·step)."""
+
+    samples: NDArray[np.complex64]
+    start: int
+    step: float
+    mixer: float
+
+
+class Tuner:
+    """Brings the band around a carrier to baseband, at about `rate` samples a symbol."""
+
+    def __init__(self, nominal: Nominal, rate: float) -> None:
+        self._nominal = nominal
+        self._guard = fft.next_fast_len(math.ceil(GUARD_SYMBOLS * nominal.samples_per_symbol), True)
+        symbols = self._guard / nominal.samples_per_symbol
+        self._guard_out = fft.next_fast_len(math.ceil(symbols * rate), True)
+        self._size, self._size_out = (_GUARDS_A_FRAME * n for n in (self._guard, self._guard_out))
+        self._offsets = fft.ifftshift(np.arange(self._size_out) - self._size_out // 2)
+        fade = np.clip(2 - 2 * np.abs(self._offsets) / self._guard_out, 0, 1)
+        self._window = np.sin(np.pi / 2 * np.sin(np.pi / 2 * fade) ** 2) ** 2
+
+    @property
+    def reach(self) -> int:
+        """How many samples beyond its range `tune` reads, on each side."""
+        return self._guard + 1
+
+    def passband(
+        self,
+        shape: Callable[[NDArray[np.float64]], NDArray[Any]],
+        carrier: float,
+        per_symbol: float,
+        mask: BlockerMask | None = None,
+    ) -> Passband:
+        """The filter whose gain is `shape` of the distance from the carrier in symbol rates."""
+        centre = round(carrier * self._size)
+        frequencies = (centre + self._offsets) / self._size
+        gains = shape((frequencies - carrier) * per_symbol) * (np.abs(frequencies - carrier) < 0.5)
+        if self._nominal.real_samples and self._nominal.carrier:
+            gains = gains * (np.abs(frequencies - math.copysign(0.25, carrier)) < 0.25)
+        if mask is not None:
+            gains = gains * mask.at(frequencies)
+        gains = fft.fft(fft.ifft(gains) * self._window)
+        bins = (centre + self._offsets) % self._size
+        scaled = (gains * (self._size_out / self._size)).astype(np.complex64)
+        return Passband(carrier, centre, bins, scaled, complex(gains[bins == 0].sum()))
+
+    def tune(
+        self,
+        history: SampleHistory,
+        start: float,
+        stop: float,
+        passband: Passband,
+        dc: complex,
+        image: complex = 0,
+    ) -> Baseband:
+        """Filter x - image·x* from `start` to `stop`, where x is the samples less `dc`."""
+        first, hop = math.floor(start), self._size - 2 * self._guard
+        samples = history.read(first - self._guard, math.ceil(stop) + self._guard, dc)
+        spectra = self._spectra(self._frames(samples, history.cast(dc)), passband.bins, image)
+        turns = passband.centre * (hop * np.arange(len(spectra)) - self._guard) / self._size
+        spectra *= passband.gains
+        frames = fft.ifft(spectra, overwrite_x=True)[:, self._guard_out : -self._guard_out]
+        joined = (frames * np.exp(-2j * np.pi * turns).astype(np.complex64)[:, None]).ravel()
+        step = self._size / self._size_out
+        count = math.ceil((stop - first) / step)
+        return Baseband(joined[:count], first, step, passband.centre / self._size)
+
+    def _frames(self, samples: NDArray[Any], dc: Any) -> NDArray[Any]:
+        hop = self._size - 2 * self._guard
+        whole = (len(samples) - 2 * self._guard - 1) // hop
+        frames = np.empty((whole + 1, self._size), samples.dtype)
+        if whole:
+            np.subtract(sliding_window_view(samples, self._size)[::hop][:whole], dc, frames[:-1])
+        rest = samples[whole * hop :]
+        frames[-1, : len(rest)], frames[-1, len(rest) :] = rest - dc, 0
+        return frames
+
+    def _spectra(
+        self, frames: NDArray[Any], bins: NDArray[np.intp], image: complex
+    ) -> NDArray[np.complex64]:
+        if self._nominal.real_samples:
+            spectra = fft.rfft(frames).take(np.minimum(bins, self._size - bins), axis=1)
+            spectra.imag *= np.where(bins > self._size // 2, np.float32(-1), np.float32(1))
+            return spectra
+        whole = fft.fft(frames, overwrite_x=True)
+        spectra = whole.take(bins, axis=1)
+        if image:
+            spectra -= np.complex64(image) * whole.take(-bins, axis=1).conj()
+        return spectra
