@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import CHUNK_VALUES, Capture
-from rxapp.sim.core.text import counted
+from rxapp.sim.core.text import counted, shortened
 
 
 def summarise(capture: Capture) -> dict[str, Any]:
@@ -35,8 +35,8 @@ def summarise(capture: Capture) -> dict[str, Any]:
         "gaps": len(capture.segments) - 1,
         "dropped_samples": last.stream_index - first.stream_index - last.position,
         "overflows": sum(segment.overflows for segment in capture.segments),
-        "kind": None if kind is None else str(kind),
-        "source": recorded and recorded.source,
+        "kind": None if kind is None else shortened(str(kind)),
+        "source": recorded and shortened(recorded.source, 300),
         "link": recorded and recorded.link.to_json(),
         "notes": notes,
     }

@@ -1,16 +1,16 @@
 """The `rxapp` command."""
 
-import io
-import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from rxapp import __version__
+from rxapp.__main__ import main
 from rxapp.cli.calibrate import calibrate
 from rxapp.cli.design import design
 from rxapp.cli.figures import figures
+from rxapp.cli.help import ALL_FLAG, Command, Commands, RunCommand
 from rxapp.cli.info import info
 from rxapp.cli.probe import probe
 from rxapp.cli.run import run
@@ -20,6 +20,9 @@ from rxapp.cli.virtual_pluto import virtual_pluto
 from rxapp.cli.waveform import waveform
 from rxapp.monitor.views import tell
 from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.text import shortened
+
+__all__ = ["app", "exit_status", "main"]  # scripts that the first release installed call `main`
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Receive": [run],
@@ -29,10 +32,12 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "One stage a host": [acquire, detect, monitor, keys],
 }
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    cls=Commands, add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+)
 for panel, commands in _COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=RunCommand if command is run else Command, rich_help_panel=panel)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -56,18 +61,15 @@ def _top_level(
 def exit_status(arguments: Sequence[str]) -> int:
     """Run a command line. An error is printed as one line, and decides the status."""
     try:
+        if len(arguments) > 1 and not arguments[1].strip():  # a Path would make it the folder "."
+            raise InputError(f"`rxapp {arguments[0]}` was given an empty name; name a file.")
         command = typer.main.get_command(app)
         return command.main(list(arguments) or ["--help"], "rxapp", standalone_mode=False) or 0
     except typer.TyperException as error:
-        tell(f"Error: {error.format_message().rstrip('.')}. See --help.".replace("?.", "?"))
+        said = shortened(error.format_message(), 300).rstrip(".")
+        page = ALL_FLAG if list(arguments[:1]) == ["run"] else "--help"
+        tell(f"Error: {said}. See {page}.".replace("?.", "?"))
         return 2
     except (InputError, DeviceError) as error:
         tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 3
-
-
-def main() -> None:
-    """The entry point."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a console may have no λ
-    sys.exit(exit_status(sys.argv[1:]))

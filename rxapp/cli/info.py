@@ -1,6 +1,7 @@
 """`rxapp info`: describe a capture."""
 
 import json
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,22 +9,44 @@ import typer
 
 from rxapp.cli.options import with_settings
 from rxapp.hw.files.settings import FormatSettings
+from rxapp.sim.core.options import option, real_number
+from rxapp.sim.core.text import counted, shortened
+
+
+@dataclass(frozen=True)
+class InfoSettings:
+    """Files and streams from other tools"""
+
+    sample_rate_hz: float | None = option(
+        None, "Samples a second, where the file does not say or is wrong.", flag="--sample-rate"
+    )
+
+    def __post_init__(self) -> None:
+        if self.sample_rate_hz is not None:
+            real_number("--sample-rate", self.sample_rate_hz, 1e-9, 1e12)
 
 
 @with_settings
 def info(
     file: Annotated[Path, typer.Argument(help="The capture.", show_default=False)],
+    settings: InfoSettings,
     files: FormatSettings,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
     """Describe a capture, and say what was assumed in reading it.
 
-    It reads SigMF, oscilloscope CSV, WAV, .npy, .mat and bare samples, as replay does.
+    It reads SigMF, text tables, WAV, NumPy, MATLAB, oscilloscope files and bare samples.
     """
     from rxapp.hw.files.capture import open_capture
     from rxapp.hw.files.summary import summarise
 
-    summary = summarise(open_capture(file, files))
+    capture = open_capture(file, files)
+    if rate_hz := settings.sample_rate_hz:
+        if capture.sample_rate_hz and abs(rate_hz / capture.sample_rate_hz - 1) > 1e-6:
+            note = f"--sample-rate overrules the file's {capture.sample_rate_hz:.9g} S/s."
+            capture = capture.noting(note)
+        capture = replace(capture, sample_rate_hz=rate_hz)
+    summary = summarise(capture)
     typer.echo(json.dumps(summary, allow_nan=False) if as_json else _as_text(summary))
 
 
@@ -39,8 +62,9 @@ def _as_text(summary: dict[str, Any]) -> str:
     if rate:
         rows.append(("Duration", f"{summary['duration_s']:.6g} s"))
     if summary["dropped_samples"] or summary["overflows"]:
-        lost = f"{summary['dropped_samples']:,} samples lost, {summary['overflows']} overflow(s)"
-        rows.append(("Gaps", f"{summary['gaps']}: {lost}"))
+        lost = counted(summary["dropped_samples"], "sample")
+        unknown = counted(summary["overflows"], "break")
+        rows.append(("Gaps", f"{summary['gaps']}: {lost} lost, {unknown} of unknown length"))
     if summary["kind"]:
         rows.append(("Holds", summary["kind"]))
     if link:
@@ -49,10 +73,15 @@ def _as_text(summary: dict[str, Any]) -> str:
     extent = "" if is_whole else f" in the first {summary['surveyed_samples']:,}"
     for column in summary["columns"]:
         first, low, high = (_number(column[key]) for key in ("first", "low", "high"))
-        rows.append((f"Column {column['name']}", f"first {first}; from {low} to {high}{extent}"))
+        rows.append(
+            (
+                f"Column {shortened(column['name'], 40)}",
+                f"first {first}; from {low} to {high}{extent}",
+            )
+        )
     rows += [("Note", note) for note in summary["notes"]]
     width = max(len(name) for name, _ in rows) + 2
-    return "\n".join(f"{name:{width}}{text}" for name, text in rows)
+    return "\n".join(f"{name:{width}}{shortened(text, 600)}" for name, text in rows)
 
 
 def _link_text(link: dict[str, Any]) -> str:

@@ -68,6 +68,28 @@ def test_our_own_recording(tmp_path, capsys):
         assert fact in text
 
 
+def test_a_given_sample_rate(tmp_path, capsys):
+    np.save(path := tmp_path / "a.npy", np.zeros(500))
+    assert exit_status(["info", str(path), "--sample-rate", "250k", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["sample_rate"], found["duration_s"]) == (250e3, 0.002)
+
+
+@pytest.mark.parametrize("text", ["\x1b]0;x\x07\x1b[2J\x9b\u202e", "x" * 20_000], ids=len)
+def test_outside_text_neither_steers_nor_fills_the_terminal(tmp_path, capsys, text):
+    (tmp_path / "a.csv").write_text(f"{text},b\n1.5,2\n0.5,3\n", "utf-8")
+    (tmp_path / "a.sigmf-data").write_bytes(b"1234")
+    for field in ("rxapp:kind", "core:datatype", "core:sample_rate", "core:dataset"):
+        meta = {"global": {"core:datatype": "ru8", field: text}}
+        (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
+        exit_status(["info", str(tmp_path / "a.sigmf-meta")])
+    for more in ([], ["--member", text], ["--time-column", text], ["--" + text]):
+        exit_status(["info", str(tmp_path / "a.csv"), *more])
+    lines = "".join(capsys.readouterr()).split("\n")
+    assert len(lines) > 20
+    assert all(line.isprintable() and len(line) < 450 for line in lines)
+
+
 def test_values_that_are_not_finite_stay_out_of_the_json(tmp_path, capsys):
     np.save(tmp_path / "a.npy", np.float32([np.nan, 0.1]))
     found = described(capsys, tmp_path / "a.npy")
