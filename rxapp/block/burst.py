@@ -6,12 +6,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.block.branches import Beam, outlier_cost_of
-from rxapp.block.search import Span, empty_paths, search
-from rxapp.block.tree import Tree, burst_tree
+from rxapp.block.tree import burst_tree
 from rxapp.detectors.linear import RIDGE, estimate_symbols
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
+from rxapp.receiver.unfold.branches import Beam, outlier_cost_of
+from rxapp.receiver.unfold.search import Span, empty_paths, search
+from rxapp.receiver.unfold.tree import Tree
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.alphabet import nearest_index
 from rxapp.sim.link import Link
@@ -21,7 +22,7 @@ _MAX_SAMPLES = 1024
 _SILENCE_SAMPLES = 32  # or two symbols if that is more; farther ones tell next to nothing
 _WIDTHS = (2048, 32768)
 _SPREAD = 18.0
-_ALLOWANCE = 1.5  # on a pulse's tail, every sample can be half a cell off
+_ALLOWANCE = 1.5  # on a pulse's tail, every sample can be half a bin off
 _ALARM = 30.0
 _MAX_PATH_VALUES = 2**23
 

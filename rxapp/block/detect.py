@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from rxapp.block import burst
 from rxapp.block.levels import DECISIVE, review, slice_symbols
-from rxapp.block.mend import mend
-from rxapp.block.pieces import Piece, find_pieces
 from rxapp.block.plan import plan_for
+from rxapp.block.segments import Segment, find_segments
+from rxapp.block.slips import correct_slips
 from rxapp.block.track import Effort, Track
 from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
@@ -47,34 +47,34 @@ def _detect_stream(
 
     found = Detection.empty(len(peaks))
     done = 0
-    for piece in _pieces(track):
-        start, stop = (-(-(end - first_peak) // stride) for end in (piece.start, piece.stop))
+    for segment in _segments(track):
+        start, stop = (-(-(end - first_peak) // stride) for end in (segment.start, segment.stop))
         _give_up(found[done:start], peaks[done:start], link)
-        _decide(found[start:stop], track.part(piece.start, piece.stop), piece.shift_is_sure)
+        _decide(found[start:stop], track.part(segment.start, segment.stop), segment.shift_is_sure)
         done = stop
     _give_up(found[done:], peaks[done:], link)
     return found
 
 
-def _pieces(track: Track) -> list[Piece]:
+def _segments(track: Track) -> list[Segment]:
     if not track.plan.hopeless:
-        return find_pieces(track)
+        return find_segments(track)
     track.guess()
-    return [Piece(track.first_peak, len(track), shift_is_sure=False)]
+    return [Segment(track.first_peak, len(track), shift_is_sure=False)]
 
 
 def _decide(part: Detection, track: Track, shift_is_sure: bool) -> None:
     """Fill in the symbols of an unbroken track."""
     plan = track.plan
-    if plan.cells and not plan.hopeless and len(track) > 3 * plan.cells.reach:
+    if plan.bins and not plan.hopeless and len(track) > 3 * plan.bins.reach:
         if plan.predictor is None:
-            mend(track, plan.cells)
-        plan.cells.refine(track.unfolded)
+            correct_slips(track, plan.bins)
+        plan.bins.refine(track.unfolded)
     plan.symbol_filter.apply(track.unfolded, track.first_peak, part.soft)
-    strain = slice_symbols(part.soft, plan.levels, part.indices)
+    cusum = slice_symbols(part.soft, plan.levels, part.indices)
     if plan.hopeless:
         part.erased[:] = True
-    elif strain > DECISIVE or not shift_is_sure:
+    elif cusum > DECISIVE or not shift_is_sure:
         part.erased[:] = review(part.soft, plan.levels)
         slice_symbols(part.soft, plan.levels, part.indices)
 

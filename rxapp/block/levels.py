@@ -84,15 +84,15 @@ def _bin(levels: Levels, estimate: np.float32) -> np.uint32:
 @kernel
 def slice_symbols(soft: Floats, levels: Levels, indices: NDArray[np.int16]) -> float:
     """Write each estimate's nearest level, and return the peak of a CUSUM of their misfit."""
-    strain = worst = np.float32(0)
+    cusum = worst = np.float32(0)
     for symbol in range(len(soft)):
         place = _bin(levels, soft[symbol])
         index = np.uint32(levels.first_index[place])
         while soft[symbol] > levels.thresholds[index]:
             index += np.uint32(1)
         indices[symbol] = index
-        strain = max(strain + (levels.usual_fit - levels.fit[place]), np.float32(0))
-        worst = max(worst, strain)
+        cusum = max(cusum + (levels.usual_fit - levels.fit[place]), np.float32(0))
+        worst = max(worst, cusum)
     return float(worst)
 
 

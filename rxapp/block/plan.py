@@ -7,24 +7,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rxapp.block import greedy
-from rxapp.block.branches import Beam, outlier_cost_of
 from rxapp.block.levels import Levels, levels_of
 from rxapp.block.tree import (
-    Tree,
     sample_predictor,
-    samples_per_cell,
+    samples_per_bin,
     samples_tree,
     stream_tree,
 )
 from rxapp.detectors.linear import RIDGE, SymbolFilter
+from rxapp.receiver.unfold import greedy
+from rxapp.receiver.unfold.branches import Beam, outlier_cost_of
+from rxapp.receiver.unfold.predictor import allowed_excess, false_alarm_exponent
+from rxapp.receiver.unfold.tree import Tree
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.jit import Floats
 from rxapp.sim.link import Link
 
 if TYPE_CHECKING:
-    from rxapp.block.cells import Cells
+    from rxapp.block.bins import Bins
 
 # A link's clearance is λ/√v: how many deviations of the prediction's error make a wrong wrap.
 _GREEDY_CLEARANCE = 3.0  # below it the greedy pass fails too often to pay
@@ -60,7 +61,7 @@ class Plan:
     """What each code stands for, in fold steps."""
     margin: float
     """By how many nats a symbol the true track outruns the number of its rivals."""
-    predictor: greedy.Predictor | None
+    predictor: greedy.GreedyStep | None
     tree: Tree
     rungs: tuple[Rung, ...]
     cold_rung: int
@@ -73,7 +74,7 @@ class Plan:
     """How far past a sample the search must go before that sample is final."""
     levels: Levels
     symbol_filter: SymbolFilter
-    cells: "Cells | None"
+    bins: "Bins | None"
 
     @property
     def uses_symbols(self) -> bool:
@@ -104,14 +105,14 @@ def plan_for(link: Link) -> Plan:
         memory = memory_symbols * stride
         settling = (4 if clearance >= _GREEDY_CLEARANCE else 16) * stride
     margin = _margin(tree, link, step)
-    excess = _excess(_wrap_margin(variance / step**2))
+    excess = allowed_excess(_wrap_margin(variance / step**2))
     outlier_rate = max(converter.outlier_rate, _UNDECLARED_OUTLIER_RATE if is_easy else 0)
     return Plan(
         oversampling=stride,
         values=(converter.values / step).astype(np.float32),
         margin=margin,
-        predictor=greedy.predictor(
-            taps, (1 + 2 * max(excess, 0.4)) * variance / step**2, 20 * variance / step**2
+        predictor=greedy.greedy_step(
+            taps[None], (1 + 2 * max(excess, 0.4)) * variance / step**2, 20 * variance / step**2
         )
         if clearance >= _GREEDY_CLEARANCE
         else None,
@@ -123,19 +124,19 @@ def plan_for(link: Link) -> Plan:
         settling=settling,
         levels=levels_of(link, step, converter.white_variance),
         symbol_filter=SymbolFilter(link, converter.white_variance, gain=step),
-        cells=_cells(link),
+        bins=_bins(link),
     )
 
 
-def _cells(link: Link) -> "Cells | None":
+def _bins(link: Link) -> "Bins | None":
     """The uniform likelihood, where it holds and the quantiser's noise costs symbols."""
     noise = max(link.sigma, float(np.diff(link.alphabet).min()) / 7) ** 2
     in_band = link.quantisation_variance / link.oversampling
     if link.flaws != Flaws() or link.oversampling < 3 or in_band < _COSTLY_NOISE * noise:
         return None
-    from rxapp.block.cells import Cells  # SciPy is slow to import
+    from rxapp.block.bins import Bins  # SciPy is slow to import
 
-    return Cells(link)
+    return Bins(link)
 
 
 def _tolerant_white(link: Link, white: float, step: float) -> float:
@@ -165,19 +166,14 @@ def _margin(tree: Tree, link: Link, step: float) -> float:
     return wraps + max(0.0, math.log(link.power / peaks) / 2)
 
 
-def _excess(margin_per_entry: float) -> float:
-    """The cost above its mean of 1/2 that an entry is allowed. A lost path pays the margin."""
-    return min(max(0.7 * margin_per_entry, 0.03), 1.0)
-
-
 def _rungs(
     tree: Tree, margin: float, link: Link, white_deviation: float, outlier_rate: float
 ) -> tuple[Rung, ...]:
     uses_symbols, stride = tree.period > 1, link.oversampling
     # Where the quantiser's errors are far from white, the true path can fall well behind.
-    slack = 1.3 if uses_symbols and samples_per_cell(link) > 0.6 else 1.0
+    slack = 1.3 if uses_symbols and samples_per_bin(link) > 0.6 else 1.0
     entries = stride + uses_symbols
-    allowance = 0.5 + _excess(margin / entries)
+    allowance = 0.5 + allowed_excess(margin / entries)
     grid = 2 * white_deviation
     outlier_cost = outlier_cost_of(outlier_rate, grid)
     extra = outlier_cost if outlier_rate else 0.0
@@ -188,7 +184,7 @@ def _rungs(
             spread=spread * slack + extra / 4,
             depth=(8 if not uses_symbols else 16 if margin > 2 else 32) * entries,
             allowance=allowance,
-            alarm=slack * odds / _false_alarm_exponent(allowance) + extra,
+            alarm=slack * odds / false_alarm_exponent(allowance) + extra,
             outlier_cost=outlier_cost,
             outlier_gate=3.0 if number == 0 else 0.0,
             outlier_grid=grid,
@@ -196,14 +192,3 @@ def _rungs(
         )
         rungs.append(Rung(beam, back * stride))
     return tuple(rungs)
-
-
-def _false_alarm_exponent(allowance: float) -> float:
-    """The θ for which the true path's strain passes h with a chance of about exp(-θh).
-
-    A cost is half a χ² variable, so θ is the root of 1 - θ = exp(-2θ·allowance) that is not 0.
-    """
-    exponent = 1.0
-    for _ in range(200):
-        exponent = 1 - math.exp(-2 * exponent * allowance)
-    return exponent

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.block import greedy
 from rxapp.block.plan import Plan
-from rxapp.block.search import Paths, Span, empty_paths, search
+from rxapp.receiver.unfold import greedy
+from rxapp.receiver.unfold.search import Paths, Span, empty_paths, search
 from rxapp.sim.core.jit import Floats
 
 GUARD_SYMBOLS = 4
@@ -20,13 +20,13 @@ _STEPS_IN_RESERVE = 512
 _WORK_PER_CALL = 500  # what a search costs before its first step
 
 
-class Outcome(NamedTuple):
+class Verdict(NamedTuple):
     """How a pass over some samples ended."""
 
     passed: bool
     reached: int
     calm: int
-    """The last sample at which the metric test showed no strain."""
+    """The last sample at which the metric test stood at 0."""
 
 
 class Effort:
@@ -97,7 +97,7 @@ class Track:
 
     def resume(
         self, rung: int, first: int, free: int, stop: int, barred: tuple[int, int] = (0, 0)
-    ) -> Outcome:
+    ) -> Verdict:
         """Search from `free` to `stop` at least, after the samples known from `first` on."""
         plan = self.plan
         start = self.peak_from(max(first, free - plan.memory))
@@ -112,7 +112,7 @@ class Track:
             self.effort.paths(rung),
         )
         self.effort.left -= work + _WORK_PER_CALL
-        return Outcome(passed, reached, calm)
+        return Verdict(passed, reached, calm)
 
     def rival(self, rung: int, free: int, barred: range) -> Floats:
         """The best track that leaves this one from `free` on, and differs on `barred`."""
@@ -129,7 +129,7 @@ class Track:
     def _cruise(self, first: int, at: int) -> tuple[int, int, int]:
         """Go on by the cheapest means until its test fails, or the codes end.
 
-        Returns the next rung up, where it stopped, and the last sample without strain.
+        Returns the next rung up, where it stopped, and the last sample at which the CUSUM is 0.
         """
         plan = self.plan
         if plan.predictor is None or at - first < greedy.TAPS:

@@ -1,45 +1,22 @@
-"""The search tree's weights: the Mahalanobis metric, factored in time order.
-
-The unknowns ("entries") are the unfolded samples, each peak followed by its symbol. With C their
-covariance and C⁻¹ = AᵀD⁻¹A for a unit lower-triangular A, the metric is a sum over entries of
-(entry - μ)²/2v: μ is a linear prediction from earlier entries, and v its error variance.
-"""
-
-from typing import NamedTuple
+"""A link's search tree: the covariance of its samples, with each peak followed by its symbol."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.detectors.linear import RIDGE, noise_covariance, stationary_covariance, stream_covariance
-from rxapp.sim.core.jit import TAP_GROUP, Floats
+from rxapp.receiver.unfold.tree import Tree, factor, make_tree
 from rxapp.sim.link import Link
 from rxapp.sim.pulse import raised_cosine
 
 
-class Tree(NamedTuple):
-    """One row an entry. After the last row, the last `period` rows repeat."""
-
-    influence: Floats
-    """[k, j] is the weight of entry k in the prediction of entry k + 1 + j."""
-    half_precision: Floats
-    """1/2v."""
-    top_precision: np.float32
-    """The largest of those."""
-    is_symbol: NDArray[np.bool_]
-    period: int
-    levels: Floats
-    level_costs: Floats
-    """-a²/2P, which takes back the Gaussian prior that the covariance gives a symbol."""
-
-
-def samples_per_cell(link: Link) -> float:
-    """How long the signal takes to cross one of the quantiser's cells, at its RMS slope."""
+def samples_per_bin(link: Link) -> float:
+    """How long the signal takes to cross one of the quantiser's bins, at its RMS slope."""
     return link.step * link.oversampling / (np.pi * np.sqrt((link.power + link.sigma**2) / 3))
 
 
 def sample_predictor(link: Link, white: float, taps: int) -> tuple[NDArray[np.float64], float]:
     """The least-squares weights of the last `taps` samples, newest first, and their error's v."""
-    weights, variances = _factor(_stationary(link, white, taps + 1))
+    weights, variances = factor(_stationary(link, white, taps + 1))
     return weights[-1, -2::-1], float(variances[-1])
 
 
@@ -71,11 +48,11 @@ def _stationary(link: Link, white: float, count: int) -> NDArray[np.float64]:
 
 
 def _converter_noise(link: Link, white: float, count: int) -> NDArray[np.float64]:
-    """White noise, and a slow part for where the signal lingers in a cell and errors repeat.
+    """White noise, and a slow part for where the signal lingers in a bin and errors repeat.
 
     The slow part is tuned on 1-bit links, which lose the track without it from OF 32 on.
     """
-    dwell = samples_per_cell(link)
+    dwell = samples_per_bin(link)
     lags = np.subtract.outer(np.arange(count), np.arange(count))
     slow = 0.3 * max(0.0, 1 - 1.2 / dwell) * np.exp(-((lags / (2 * dwell)) ** 2))
     return white * np.eye(count) + link.quantisation_variance * slow
@@ -100,13 +77,6 @@ def _with_symbols(
     return covariance[np.ix_(order, order)], order >= count
 
 
-def _factor(covariance: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each entry's prediction weights, as a row, and its error variance."""
-    root = np.linalg.cholesky(covariance)
-    deviations = np.diag(root)
-    return -np.tril(np.linalg.inv(root / deviations), -1), deviations**2
-
-
 def _tree(
     covariance: NDArray[np.float64],
     is_symbol: NDArray[np.bool_],
@@ -114,23 +84,9 @@ def _tree(
     link: Link,
     step: float,
 ) -> Tree:
-    """Lay out the factors for the search; with no `period` the tree ends in a spare sample."""
-    weights, variances = _factor(covariance)
-    rows, reach = len(weights), len(weights) - 1
-    influence = np.zeros((rows + 1, -(-max(reach, 1) // TAP_GROUP) * TAP_GROUP), np.float32)
-    for entry in range(1, 2 * rows if period else rows):
-        # Past the covariance's end, an entry is predicted like one a whole period earlier.
-        moved = -(-(entry - reach) // period) * period if entry > reach else 0
-        sources = np.arange(moved, min(entry, rows))
-        influence[sources, entry - 1 - sources] = weights[entry - moved, sources - moved]
-    kept = rows if period else rows + 1
-    levels = np.array(link.alphabet)
-    return Tree(
-        influence[:kept],
-        np.append(step**2 / (2 * variances), 0).astype(np.float32)[:kept],
-        np.float32(step**2 / (2 * variances.min())),
-        np.append(is_symbol, False)[:kept],
-        period or 1,
-        (levels / step).astype(np.float32),
-        (-(levels**2) / (2 * link.power)).astype(np.float32),
+    tree, levels = make_tree(*factor(covariance / step**2), period), np.array(link.alphabet)
+    tree.is_symbol[: len(is_symbol)] = is_symbol
+    return tree._replace(
+        levels=(levels / step).astype(np.float32),
+        level_costs=(-(levels**2) / (2 * link.power)).astype(np.float32),
     )

@@ -7,10 +7,10 @@ import pytest
 from scipy.linalg import solve_toeplitz, toeplitz
 
 import rxapp
-from rxapp.block import greedy
-from rxapp.block.cells import Cells
+from rxapp.block.bins import Bins
 from rxapp.block.levels import best_shift, levels_of, review, slice_symbols
 from rxapp.block.tree import sample_predictor, stream_tree
+from rxapp.receiver.unfold import greedy
 from rxapp.sim.adc.converter import code_values
 from rxapp.sim.alphabet import nearest_index
 from tests.rxapp.detectors.slices import noisy_stream
@@ -43,7 +43,10 @@ def test_the_greedy_pass_is_unfolding_by_linear_prediction():
     for at in range(100, 400):
         mean = taps @ expected[at - greedy.TAPS : at][::-1]
         expected[at] = values[codes[at]] + np.rint(mean - values[codes[at]])
-    tolerant, strict = greedy.predictor(taps, 0.25, 1.0), greedy.predictor(taps, 0.0, 1.0)
+    tolerant, strict = (
+        greedy.greedy_step(taps[None], 0.25, 1.0),
+        greedy.greedy_step(taps[None], 0.0, 1.0),
+    )
     assert greedy.descend(codes, values, unfolded, tolerant, 100) == (400, 399)
     assert np.array_equal(unfolded, expected)
     stopped, calm = greedy.descend(codes, values, unfolded, strict, 100)
@@ -116,20 +119,20 @@ def test_the_review_undoes_a_shift_and_erases_what_is_no_signal():
     assert not review(true, LEVELS).any()
 
 
-def test_the_cells_tell_a_slip_and_sharpen_the_signal():
+def test_the_bins_tell_a_slip_and_sharpen_the_signal():
     link = rxapp.Link(bits=1, oversampling=12)
     fine = rxapp.Link(
         fold_threshold=32, bits=16, oversampling=12, sigma=1 / 3, alphabet=link.alphabet
     )
     signal = code_values(fine)[noisy_stream(fine, 1024)[1]]
     unfolded = ((np.floor(signal) + 0.5) / 2).astype(np.float32)
-    cells, slipped, refined = Cells(link), unfolded.copy(), unfolded.copy()
+    bins, slipped, refined = Bins(link), unfolded.copy(), unfolded.copy()
     slipped[6000:6020] += 1
-    assert cells.violation(unfolded).max() < 1e-3
-    assert cells.violation(slipped)[5990:6030].sum() > 1e-2
+    assert bins.violation(unfolded).max() < 1e-3
+    assert bins.violation(slipped)[5990:6030].sum() > 1e-2
 
     def error_in_band(track):
         return np.mean(np.abs(np.fft.rfft(2 * track - signal)[:512]) ** 2)
 
-    cells.refine(refined)
+    bins.refine(refined)
     assert error_in_band(refined) < 0.7 * error_in_band(unfolded)

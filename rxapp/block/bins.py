@@ -1,7 +1,7 @@
-"""The quantiser's true likelihood: the signal passes through every sample's cell.
+"""The quantiser's true likelihood: the signal passes through every sample's bin.
 
 The tree takes the quantiser's error for white and Gaussian. With the samples known on both sides,
-the cells say much more: whether any band-limited signal fits a track, and where that signal runs.
+the bins say much more: whether any band-limited signal fits a track, and where that signal runs.
 """
 
 from functools import lru_cache
@@ -19,8 +19,8 @@ _REACH_SYMBOLS = 12
 _GRID = np.linspace(-2, 2, 1025)
 
 
-class Cells:
-    """Works on the residual r, in cells: the samples less the signal. H is a linear smoother."""
+class Bins:
+    """Works on the residual r, in bins: the samples less the signal. H is a linear smoother."""
 
     def __init__(self, link: Link) -> None:
         self.reach = _REACH_SYMBOLS * link.oversampling
@@ -30,7 +30,7 @@ class Cells:
         white = link.quantisation_variance * np.eye(len(covariance))
         self._smoother = np.linalg.solve(covariance + white, covariance[self.reach])
         self._response = lru_cache(maxsize=4)(self._transform)
-        # The cell's edges are blurred by what is still unknown of the signal.
+        # The bin's edges are blurred by what is still unknown of the signal.
         blur = max(0.38 / np.sqrt(link.oversampling), 0.07)
         cost = -log_ndtr((0.5 - _GRID) / blur) - log_ndtr((0.5 + _GRID) / blur)
         self._pulls = np.clip(min(3 * blur**2, 1 / 12) * np.gradient(cost, _GRID), -1, 1)
@@ -40,7 +40,7 @@ class Cells:
         unfolded -= np.rint(self._residual(unfolded) / self._per_wrap)
 
     def violation(self, unfolded: Floats) -> Floats:
-        """How far outside each cell, squared, the best-fitting signal stays; 0 on a true track.
+        """How far outside each bin, squared, the best-fitting signal stays; 0 on a true track.
 
         The fit is Nesterov's descent on the sum of these squares, through H to stay in band.
         """
@@ -55,7 +55,7 @@ class Cells:
     def refine(self, unfolded: Floats) -> None:
         """Move the samples so that a linear filter gives the likeliest signal.
 
-        With ψ the slope of the blurred cell's cost, that signal has r = r₀ - H·(ψ(r) - r).
+        With ψ the slope of the blurred bin's cost, that signal has r = r₀ - H·(ψ(r) - r).
         """
         residual = linear = self._residual(unfolded)
         change = np.zeros_like(linear)

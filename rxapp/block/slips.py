@@ -1,7 +1,7 @@
-"""A further pass for the coarsest quantisers, over the places where no signal fits the cells.
+"""A further pass for the coarsest quantisers, over the places where no signal fits the bins.
 
 There the track has mostly slipped by a wrap or two for a few symbols, which the Gaussian metric
-hardly minds. The tree is searched again with the present wraps barred, and the cells choose.
+hardly minds. The tree is searched again with the present wraps barred, and the bins choose.
 """
 
 from typing import TYPE_CHECKING
@@ -11,20 +11,20 @@ import numpy as np
 from rxapp.block.track import Track
 
 if TYPE_CHECKING:
-    from rxapp.block.cells import Cells
+    from rxapp.block.bins import Bins
 
-_TOLERANCE = 2e-4  # in cells squared; on a true track one symbol in several thousand passes it
+_TOLERANCE = 2e-4  # in bins squared; on a true track one symbol in several thousand passes it
 _ROUNDS = 2
 _FREE_SYMBOLS = 10
 _BARRED_AT = (0.25, -0.75, 1.25, -1.75)  # symbols after the violation; a slip is on either side
 
 
-def mend(track: Track, cells: "Cells") -> None:
-    """Replace the stretches of `track` that violate the cells, where a better rival is found."""
+def correct_slips(track: Track, bins: "Bins") -> None:
+    """Replace the stretches of `track` that violate the bins, where a better rival is found."""
     stride = track.plan.oversampling
     for rung in range(_ROUNDS):
-        cells.snap(track.unfolded)
-        violation = cells.violation(track.unfolded)
+        bins.snap(track.unfolded)
+        violation = bins.violation(track.unfolded)
         by_symbol = np.add.reduceat(violation, np.arange(0, len(violation), stride))
         if by_symbol.max() <= _TOLERANCE:
             return
@@ -32,16 +32,16 @@ def mend(track: Track, cells: "Cells") -> None:
             symbol = int(by_symbol.argmax())
             by_symbol[max(0, symbol - 2) : symbol + 3] = 0
             worst = symbol * stride + int(violation[symbol * stride :][:stride].argmax())
-            _mend_at(track, worst, cells, rung)
+            _correct_at(track, worst, bins, rung)
 
 
-def _mend_at(track: Track, worst: int, cells: "Cells", rung: int) -> None:
+def _correct_at(track: Track, worst: int, bins: "Bins", rung: int) -> None:
     stride = track.plan.oversampling
     free = _FREE_SYMBOLS * stride
-    start = max(0, worst - free - max(track.plan.memory, cells.reach))
-    local, at = track.part(start, worst + free + 2 * cells.reach), worst - start
+    start = max(0, worst - free - max(track.plan.memory, bins.reach))
+    local, at = track.part(start, worst + free + 2 * bins.reach), worst - start
     changeable = slice(max(at - free, stride), at + free)
-    best, least = None, cells.violation(local.unfolded)[changeable].sum() / 2
+    best, least = None, bins.violation(local.unfolded)[changeable].sum() / 2
     for offset in _BARRED_AT:
         if least < _TOLERANCE / 4:
             break
@@ -50,7 +50,7 @@ def _mend_at(track: Track, worst: int, cells: "Cells", rung: int) -> None:
         rejoins = np.array_equal(
             rival[changeable.stop :][:free], local.unfolded[at + free :][:free]
         )
-        if rejoins and (violation := cells.violation(rival)[changeable].sum()) < least:
+        if rejoins and (violation := bins.violation(rival)[changeable].sum()) < least:
             best, least = rival, violation
     if best is not None:
         local.unfolded[changeable] = best[changeable]

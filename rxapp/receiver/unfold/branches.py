@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.block.tree import Tree
+from rxapp.receiver.unfold.tree import Tree
 from rxapp.sim.core.jit import Floats, inner
 
 DEAD = np.float32(1e30)
@@ -24,9 +24,9 @@ class Beam(NamedTuple):
     depth: int
     """Entries after which the best path's choices become final."""
     allowance: float
-    """What an entry may cost without adding strain."""
+    """What an entry may cost without raising the CUSUM."""
     alarm: float
-    """The strain at which the metric test fails."""
+    """The CUSUM at which the metric test fails."""
     outlier_cost: float
     """What it costs to disbelieve a sample."""
     outlier_gate: float

@@ -1,0 +1,123 @@
+"""Finding a predictor, and the converter's curve, from readings alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rxapp.receiver.unfold.aliases import Level
+from rxapp.receiver.unfold.curve import FoldCurve
+from rxapp.receiver.unfold.guesses import FAMILIES, bank
+from rxapp.receiver.unfold.lattice import Matrix
+from rxapp.receiver.unfold.predictor import MEMORY, MIN_CLEARANCE, Predictor, rails_of
+from rxapp.receiver.unfold.spectrum import (
+    Periodogram,
+    Signal,
+    best_filters,
+    chance_coherence,
+    coherence,
+    improved,
+)
+from rxapp.receiver.unfold.track import Mark, Unfolding
+from rxapp.receiver.unfold.tracker import WrapTracker, measure
+
+SAMPLES = 4000
+"""How many readings it looks at."""
+
+_STEPS = {False: np.geomspace(0.6, 1.2, 17), True: np.geomspace(0.85, 1.15, 9)}  # by "is given"
+_NEAR_STEPS = np.array([0.96, 0.985, 1, 1.015, 1.04])
+_PREFERENCE = 0.95  # what another curve must bring the filters' outputs down to
+_TRIAL_CLEARANCE = 2.7
+_ROUNDS = 4
+_ENOUGH = 0.8  # of the readings
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What a cold start came to. It has failed if there is no predictor."""
+
+    curve: FoldCurve
+    clearance: float = 0.0
+    """If it failed, a rough figure; 0 if the readings look like noise."""
+    predictor: Predictor | None = None
+    share: float = 0.0
+    """Of the readings, that which its tracks cover."""
+
+
+def cold_start(readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: bool) -> Fit:
+    """Try the families of guesses in turn, until one leads to tracks that hold.
+
+    `is_given` says that the nominal curve's step is the user's, and `is_fixed` that it has
+    already served and must stay.
+    """
+    best = Fit(nominal)
+    for family in range(FAMILIES):
+        search = _Search(readings, nominal, is_fixed)
+        filters = bank(family, rails_of(readings) == 2)
+        if not is_fixed and not family:
+            search.scan_steps(filters, _STEPS[is_given])
+        filters, found = best_filters(search.differences(), filters)
+        if found[0] > chance_coherence(readings):
+            fit = search.tracked(improved(search.differences, filters))
+            best = max(best, fit, key=lambda fit: (round(fit.share, 1), fit.clearance))
+        if best.share > _ENOUGH:
+            break
+    return best
+
+
+class _Search:
+    """One attempt, which keeps the curve that has done best so far."""
+
+    def __init__(self, readings: Signal, nominal: FoldCurve, is_fixed: bool) -> None:
+        self._readings, self._is_fixed = readings, is_fixed
+        self._nominal = self._curve = nominal
+
+    def scan_steps(self, filters: Matrix, factors: np.ndarray) -> None:
+        """Look for the step over a wide range, as a real board's readings overshoot it."""
+        self._choose(list(self._nominal.variants(factors, bent=False)), filters)
+
+    def differences(self, filters: Matrix | None = None) -> Signal:
+        """The readings' differences in steps, under the curve nearby that suits `filters` best."""
+        if filters is not None and not self._is_fixed:
+            straight = not any(self._curve.rails[0].bend)
+            self._choose(list(self._curve.variants(_NEAR_STEPS, bent=straight)), filters[:4])
+        return np.diff(self._curve.values(self._readings))
+
+    def tracked(self, filters: Matrix) -> Fit:
+        """Follow the signal with the spectrum that the filters give, and refit to the tracks."""
+        readings, curve, differences = self._readings, self._curve, self.differences()
+        size = MEMORY // rails_of(readings) - 1
+        covariance = Periodogram(differences, filters).covariance(size)
+        predictor = Predictor(covariance, len(readings), outlier_rate=0.01)
+        failure = best = Fit(curve, min(predictor.clearance, MIN_CLEARANCE))
+        for _ in range(_ROUNDS):
+            if predictor.clearance < _TRIAL_CLEARANCE:
+                break
+            track = Unfolding.of(curve.values(readings))
+            WrapTracker(predictor, Level(), adapts=False).cover(track, 0, len(track))
+            if (measured := measure(track, 0, SAMPLES)) is None:
+                break
+            share = float(np.mean(track.marks > int(Mark.LOST)))
+            before, predictor = predictor, Predictor(*measured)
+            old = curve
+            if not self._is_fixed:
+                curve = curve.refitted(readings, track, predictor, self._nominal)
+            best = Fit(curve, predictor.clearance, predictor, share)
+            is_same = curve.rails == old.rails and predictor.clearance < 1.15 * before.clearance
+            if share > 0.98 and is_same:
+                break
+        return best if best.clearance >= MIN_CLEARANCE and best.predictor else failure
+
+    def _choose(self, curves: list[FoldCurve], filters: Matrix) -> None:
+        least = _PREFERENCE * self._output(self._curve, filters)
+        for curve in curves:
+            if (output := self._output(curve, filters)) < least:
+                self._curve, least = curve, output
+
+    def _output(self, curve: FoldCurve, filters: Matrix) -> float:
+        """The best filter's output, in the readings' unit; infinite if none shows."""
+        found = coherence(np.diff(curve.values(self._readings)), filters, 1024).max()
+        if found < 1.5 * chance_coherence(self._readings):
+            return math.inf
+        rail = curve.rails[0]
+        return math.sqrt(-math.log(min(found, 0.9999))) / (rail.reach + sum(rail.bend))

@@ -1,0 +1,198 @@
+"""The converter's curve, which takes readings to fold steps: guessed, and then fitted to tracks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.receiver.unfold.predictor import Predictor, rails_of
+from rxapp.receiver.unfold.spectrum import Signal
+from rxapp.receiver.unfold.track import Mark, Unfolding
+
+MIN_FOLDS = 8
+
+_POWERS = 6  # of the bend: the second to the seventh
+_BEND_PAYS = 0.88  # a bend must leave no more than this share of the errors' variance
+_COMPRESSED = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0, 0.04, 0, 0.03, 0, 0), (0, 0.1, 0, -0.08, 0, 0.14)
+_EVEN = 0.93  # the share of their range that evenly spread readings seem to fill, at least
+
+
+@dataclass(frozen=True)
+class RailCurve:
+    """With u = (reading - centre)/step and t = u/reach, the value is u + Σ bend[k]·t^(k+2)."""
+
+    centre: float
+    step: float
+    """The jump at a fold, if the curve is straight."""
+    reach: float
+    """Half the readings' range, in steps. The bend stays level beyond it."""
+    bend: tuple[float, ...] = _COMPRESSED[0]
+
+    def values(self, readings: NDArray[Any]) -> NDArray[np.float32]:
+        """The readings in fold steps."""
+        straight = ((readings - self.centre) * (1 / self.step)).astype(np.float32, copy=False)
+        if not any(self.bend):
+            return straight
+        t = np.clip(straight / self.reach, -1, 1)
+        return straight + t * t * np.polyval(np.float32(self.bend[::-1]), t)
+
+    def scaled(self, factor: float) -> "RailCurve":
+        """The curve of a step that is `factor` times as large."""
+        bend = tuple(term / factor for term in self.bend)
+        return RailCurve(self.centre, self.step * factor, self.reach / factor, bend)
+
+
+@dataclass(frozen=True)
+class FoldCurve:
+    """A curve for each rail."""
+
+    rails: tuple[RailCurve, ...]
+    jumps: tuple[float, ...] | None = None
+    """What the readings jump by at a fold, once enough folds have been seen."""
+
+    @classmethod
+    def spanning(cls, readings: Signal, step: float | None) -> "FoldCurve":
+        """The straight curve with this step; by default, that of an ideal converter."""
+        ranges = [_range(rail) for rail in _columns(readings)]
+        spans = [span for _, span, _ in ranges]
+        if step or min(spans) > 0.97 * max(spans) or not all(even for *_, even in ranges):
+            spans = [step or max(spans)] * len(spans)
+        rails = zip(ranges, spans, strict=True)
+        return cls(tuple(RailCurve(mid, s, max(span / s / 2, 0.1)) for (mid, span, _), s in rails))
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """The best figure for each rail's jump."""
+        return self.jumps or tuple(rail.step for rail in self.rails)
+
+    def values(self, readings: Signal) -> Signal:
+        """The readings in fold steps, in single precision."""
+        if len(self.rails) == 1:
+            return self.rails[0].values(readings)
+        i, q = self.rails
+        if i.step == q.step and not any(i.bend + q.bend):  # the usual case, in one pass
+            values = readings - complex(i.centre, q.centre)
+            values.view(values.real.dtype)[:] *= 1 / i.step
+            return values.astype(np.complex64, copy=False)
+        return (i.values(readings.real) + 1j * q.values(readings.imag)).astype(np.complex64)
+
+    def in_units(self, samples: Signal, dtype: np.dtype[Any]) -> Signal:
+        """Samples in fold steps, in the readings' unit."""
+        result = by_rail(samples.astype(dtype, copy=False), self.steps)
+        result += _joined([rail.centre for rail in self.rails])
+        return result
+
+    def variants(self, factors: NDArray[np.float64], bent: bool) -> Iterator["FoldCurve"]:
+        """This curve with other steps, and with a board's usual compressions if `bent`."""
+        for bend in _COMPRESSED if bent else [None]:
+            rails = self.rails
+            if bend is not None:  # at the same jump from one end of the range to the other
+                rails = tuple(_bent(rail, bend) for rail in rails)
+            yield from (FoldCurve(tuple(r.scaled(f) for r in rails)) for f in factors.tolist())
+
+    def refitted(
+        self, readings: Signal, track: Unfolding, predictor: Predictor, nominal: "FoldCurve"
+    ) -> "FoldCurve":
+        """The curve that makes these tracks most predictable; `nominal` if that does as well.
+
+        The wraps stay as they are, which fixes the curve's scale.
+        """
+        fit = _Regression(track, predictor)
+        if fit.folds < MIN_FOLDS:
+            return self
+        rails, jumps = [], []
+        for index, (rail, ideal) in enumerate(zip(self.rails, nominal.rails, strict=True)):
+            column = _columns(readings)[index]
+            curve, jump = fit.rail(index, rail, ideal, column)
+            rails.append(curve)
+            jumps.append(jump)
+        return FoldCurve(tuple(rails), tuple(jumps))
+
+
+class _Regression:
+    """Least squares on the prediction errors of sound tracks."""
+
+    def __init__(self, track: Unfolding, predictor: Predictor) -> None:
+        self._track, self._predictor = track, predictor
+        self._kept = ~track.outliers(0, len(track)).reshape(len(track), -1)
+        reach = np.ones(len(predictor.taps))
+        self._rows = np.convolve(track.marks == int(Mark.LOST), reach, "valid") == 0
+        self._rows &= track.marks[len(reach) - 1 :] > int(Mark.DOUBTFUL)
+        self._errors = self._filtered(track.samples)
+        self._wraps = np.column_stack(_columns(track.samples - track.values))
+        jumps = np.abs(np.diff(self._wraps, axis=0)) > 0.5
+        self.folds = int(jumps[len(reach) - 2 :][self._rows].sum())
+
+    def rail(
+        self, index: int, rail: RailCurve, nominal: RailCurve, readings: NDArray[Any]
+    ) -> tuple[RailCurve, float]:
+        """One rail's curve, and its jump."""
+        kept, unit = self._kept[:, index], (1, 1j)[index]
+        straight = replace(rail, bend=_COMPRESSED[0]).values(readings).astype(float)
+        t = np.clip(straight / rail.reach, -1, 1)
+        terms = [straight, *(t**power for power in range(2, 2 + _POWERS))]
+        design = np.array([self._filtered(unit * term * kept) for term in terms])
+        of_wraps = self._filtered(
+            unit * np.where(kept, self._wraps[:, index], self._wraps[:, index] + straight)
+        )
+        errors = self._errors - np.array(rail.bend) @ design[1:]
+        if of_wraps @ of_wraps < MIN_FOLDS:
+            return rail, rail.step
+        # Noise before the fold lowers the first estimate, and noise after it raises the second.
+        deviation = np.sqrt(self._predictor.variance)
+        low = 1 - errors @ of_wraps / (of_wraps @ of_wraps)
+        high = min(1 / max(1 - errors @ design[0] / (design[0] @ design[0]), 0.1), low + deviation)
+        slack = 4 * deviation / np.sqrt(of_wraps @ of_wraps) + 1e-3
+        gram = design @ design.T
+        best = -np.linalg.solve(gram + 1e-9 * np.trace(gram) * np.eye(len(gram)), design @ errors)
+        line = errors - errors @ design[0] / gram[0, 0] * design[0]
+        is_bent = np.sum((errors + best @ design) ** 2) < _BEND_PAYS * (line @ line)
+        if is_bent and abs(best[0]) < 0.4 and self.folds > 4 * MIN_FOLDS:
+            gain = 1 + float(best[0])
+            curve = RailCurve(
+                rail.centre, rail.step / gain, rail.reach * gain, tuple(best[1:].tolist())
+            )
+            return curve, float(low * rail.step)
+        if min(low, high) - slack < nominal.step / rail.step < max(low, high) + slack:
+            return nominal, nominal.step
+        curve = replace(rail, bend=_COMPRESSED[0]).scaled(float(np.clip(low, 0.7, 1.4)))
+        return curve, curve.step
+
+    def _filtered(self, samples: Signal) -> NDArray[np.float64]:
+        return self._predictor.errors(samples)[self._rows].view(float)
+
+
+def by_rail(samples: Signal, gains: tuple[float, ...]) -> Signal:
+    """The samples, with each rail times its gain."""
+    if min(gains) == max(gains):
+        return (samples.view(samples.real.dtype) * gains[0]).view(samples.dtype)
+    return (samples.real * gains[0] + 1j * (samples.imag * gains[1])).astype(samples.dtype)
+
+
+def _columns(samples: Signal) -> list[NDArray[Any]]:
+    return [samples.real, samples.imag][: rails_of(samples)]
+
+
+def _joined(rails: list[float]) -> complex:
+    return rails[0] if len(rails) == 1 else complex(*rails)
+
+
+def _bent(rail: RailCurve, bend: tuple[float, ...]) -> RailCurve:
+    """A compressed converter whose readings span the same share of a step."""
+    return replace(rail, bend=bend).scaled(1 + sum(bend) / rail.reach)
+
+
+def _range(readings: NDArray[Any]) -> tuple[float, float, bool]:
+    """The middle and span of the readings' bins, less spikes, and whether they fill it evenly."""
+    ordered = np.sort(readings.astype(float))
+    few = len(ordered) // 200
+    low, high = ordered[few], ordered[-1 - few]
+    margin = 0.08 * (high - low) or np.inf
+    ordered = ordered[(ordered >= low - margin) & (ordered <= high + margin)]
+    gaps = np.diff(ordered)
+    bin_width = float(gaps[gaps > 0].min()) if gaps.any() else 1.0
+    span = float(ordered[-1] - ordered[0]) + bin_width
+    filled = np.sqrt(12 * np.var(ordered) + bin_width**2)
+    return float(ordered[0] + ordered[-1]) / 2, span, bool(filled > _EVEN * span)

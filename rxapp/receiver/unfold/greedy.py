@@ -1,0 +1,60 @@
+"""The first pass: the tree's greedy descent, which is unfolding by linear prediction."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.receiver.unfold.delay_line import LENGTH, arranged, output, push, silence
+from rxapp.sim.core.jit import Floats, kernel
+
+TAPS = LENGTH + 1
+
+
+class GreedyStep(NamedTuple):
+    """A linear predictor with a row for each rail, and the CUSUM test on its errors."""
+
+    next_weight: Floats
+    """A sample's weight in the prediction of the next."""
+    later_weights: Floats
+    allowance: np.float32
+    """The squared error that a sample may have without raising the CUSUM."""
+    alarm: np.float32
+
+
+def greedy_step(influence: NDArray[np.floating], allowance: float, alarm: float) -> GreedyStep:
+    """From each rail's weights in the predictions of up to `TAPS` later entries, as rows."""
+    weights = np.zeros((len(influence), TAPS), np.float32)
+    weights[:, : influence.shape[1]] = influence
+    later = np.array([arranged(row[1:]) for row in weights])
+    return GreedyStep(weights[:, 0].copy(), later, np.float32(allowance), np.float32(alarm))
+
+
+@kernel
+def descend(
+    codes: NDArray[np.uint16] | None, values: Floats, unfolded: Floats, step: GreedyStep, start: int
+) -> tuple[int, int]:
+    """Unfold from `start` by x = y + round(μ - y), until the CUSUM test fails or the samples end.
+
+    y is `values[codes]`, or `values` itself. The `TAPS` entries before `start` must be unfolded
+    already. Returns where it stopped, and the last entry at which the CUSUM was 0.
+    """
+    sums, newest, last_rail = silence(), np.float32(0), len(step.next_weight) - 1
+    for at in range(start - TAPS, start):
+        rail = np.uint64(~at & last_rail)  # that of `newest`
+        sums, newest = push(sums, step.later_weights[rail], newest), unfolded[at]
+    cusum, calm = np.float32(0), start
+    for at in range(start, len(unfolded)):
+        rail = np.uint64(~at & last_rail)
+        folded = values[np.uint64(at)] if codes is None else values[codes[np.uint64(at)]]
+        # The newest sample is added last and alone, since everything waits for it.
+        wraps = (output(sums) - folded) + step.next_weight[rail] * newest
+        whole = np.rint(wraps)
+        sums, newest = push(sums, step.later_weights[rail], newest), folded + whole
+        unfolded[np.uint64(at)] = newest
+        cusum += (wraps - whole) * (wraps - whole) - step.allowance
+        if cusum <= 0:
+            cusum, calm = np.float32(0), at
+        if cusum > step.alarm:
+            return at, calm
+    return len(unfolded), calm

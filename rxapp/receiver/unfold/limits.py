@@ -1,0 +1,56 @@
+"""What a converter would make of a signal that was never folded."""
+
+import math
+
+import numpy as np
+
+from rxapp.receiver.unfold.predictor import (
+    MEMORY,
+    Predictor,
+    differenced_white,
+    rails_of,
+    window_covariance,
+)
+from rxapp.receiver.unfold.spectrum import Signal
+from rxapp.sim.core.errors import InputError
+
+_WINDOWS = 4096
+_AIM = 9.0  # the clearance that `choose_threshold` looks for
+
+
+def clearance(samples: Signal, fold_threshold: float, bits: int | None) -> float:
+    """λ/√v for these samples, where v is the prediction error's variance on a rail.
+
+    It counts the quantiser's noise. Over 5.5 unfolding is easy, and under 3.2 it fails.
+
+    >>> noise = np.random.default_rng(0).normal(size=9000)
+    >>> round(clearance(noise, fold_threshold=8, bits=None))
+    8
+    """
+    return _clearance(*_covariance(samples), fold_threshold, bits)
+
+
+def choose_threshold(samples: Signal, bits: int) -> float:
+    """The least λ, to two digits, that leaves a safe clearance; and so the finest steps.
+
+    With so few bits that no λ does, it is the least that comes near the best clearance.
+    """
+    covariance, count = _covariance(samples)
+    peak = float(np.abs(np.ascontiguousarray(samples).view(samples.real.dtype)).max())
+    thresholds = [float(f"{value:.2g}") for value in 2 * peak * 1.15 ** np.arange(-70, 1)]
+    found = np.array([_clearance(covariance, count, value, bits) for value in thresholds])
+    return thresholds[int(np.argmax(found >= min(_AIM, 0.8 * found.max())))]
+
+
+def _covariance(samples: Signal) -> tuple[np.ndarray, int]:
+    count = len(samples) - MEMORY // rails_of(samples) + 1
+    if count < 16 or (samples == samples[0]).all():
+        raise InputError("The samples are constant, or too few to choose λ by; give --lambda.")
+    starts = np.arange(0, count, math.ceil(count / _WINDOWS) | 1)
+    return window_covariance(samples, starts), len(starts)
+
+
+def _clearance(covariance: np.ndarray, count: int, threshold: float, bits: int | None) -> float:
+    white = 0 if bits is None else rails_of(covariance) * 4.0**-bits / 12
+    quantised = covariance / (2 * threshold) ** 2 + white * differenced_white(len(covariance))
+    return Predictor(quantised, count, outlier_rate=0).clearance

@@ -1,0 +1,92 @@
+"""Unfolding a whole record."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rxapp.receiver.unfold.curve import by_rail
+from rxapp.receiver.unfold.result import Unfolded
+from rxapp.receiver.unfold.unfolder import Unfolder
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number
+
+MIN_READINGS = 100
+
+
+def unfold(readings: ArrayLike, fold_threshold: float | None = None) -> Unfolded:
+    """Recover an oversampled signal from a modulo ADC's readings, with nothing known of it.
+
+    Args:
+        readings: One a sample, real or complex, in any unit and with any offset.
+        fold_threshold: λ, in the same unit. None finds it; a real board's error in it is corrected.
+
+    Returns:
+        Samples that differ from the readings by whole steps of 2λ, outliers aside, with a mark on
+        those that are trusted. The multiple of 2λ that stays open is chosen to centre the signal.
+        If most of the record cannot be unfolded, it warns, and `failure` says why.
+
+    >>> signal = 7 * np.sin(0.05 * np.arange(2000))
+    >>> found = unfold((signal + 1) % 2 - 1, fold_threshold=1)
+    >>> bool(found.trusted.all()), np.allclose(found.samples, signal)
+    (True, True)
+    """
+    values = checked_readings(readings)
+    if fold_threshold == math.inf:
+        everywhere = np.ones(len(values), bool)
+        return Unfolded(values, everywhere, ~everywhere, 0 * values, math.inf, math.inf)
+    if fold_threshold is not None:
+        fold_threshold = real_number("fold_threshold (--lambda)", fold_threshold, 1e-30, 1e30)
+    unfolder = Unfolder(fold_threshold)
+    parts = [unfolder.push(values), unfolder.flush()]
+    if fold_threshold is None and "step" in parts[-1].converter and parts[0].lost[:1000].any():
+        # A quiet start shows no step. Now that it is known, the start may unfold too.
+        unfolder = Unfolder(parts[-1].fold_threshold)
+        again = [unfolder.push(values), unfolder.flush()]
+        parts = max(parts, again, key=lambda run: sum(int(part.trusted.sum()) for part in run))
+    found = whole_steps(Unfolded.join(parts), values)
+    if found.lost.mean() > 0.5:
+        failure = found.failure or "Most of the signal cannot be unfolded; see `trusted`."
+        warnings.warn(failure, stacklevel=2)
+        return replace(found, failure=failure)
+    return found
+
+
+def whole_steps(found: Unfolded, readings: NDArray[Any]) -> Unfolded:
+    """With each sample its reading plus its wraps, bar those that the track had to estimate."""
+    step = 2 * found.fold_threshold if math.isfinite(found.fold_threshold) else 0.0
+    exact = readings + by_rail(
+        found.wraps.astype(readings.dtype), found.converter.get("step", (step,))
+    )
+    is_estimate = ~found.trusted & ~found.lost & (np.abs(exact - found.samples) > 0.004 * step)
+    return replace(found, samples=np.where(is_estimate, found.samples, exact))
+
+
+def checked_readings(readings: ArrayLike) -> NDArray[Any]:
+    """A row of finite doubles, real or complex, or an error that says what is wrong."""
+    try:
+        values = np.asarray(readings)
+    except ValueError:
+        raise InputError("readings must be a row of numbers.") from None
+    if values.dtype.kind not in "iufc":
+        raise InputError(f"readings must be real or complex numbers, not {values.dtype} values.")
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise InputError(
+            f"readings must be one row, not of the shape {values.shape}; give I and Q as I + 1j*Q."
+        )
+    if not (finite := np.isfinite(values)).all():
+        where = int(np.argmin(finite))
+        raise InputError(f"readings must be finite, but reading {where} is {values[where]}.")
+    if len(values) < MIN_READINGS:
+        count = (
+            f"are only {len(values)} readings" if len(values) else "are no readings (empty input)"
+        )
+        raise InputError(f"There {count}; unfolding needs {MIN_READINGS} or more.")
+    if (values == values[0]).all():
+        raise InputError(f"The readings are constant, all {values[0]:g}, so there is no signal.")
+    return np.ascontiguousarray(values, np.result_type(values, float))

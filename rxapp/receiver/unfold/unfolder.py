@@ -1,0 +1,240 @@
+"""Unfolding a stream, a window at a time."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rxapp.receiver.unfold import cold_start
+from rxapp.receiver.unfold.aliases import Level
+from rxapp.receiver.unfold.curve import FoldCurve
+from rxapp.receiver.unfold.predictor import MIN_CLEARANCE, Predictor
+from rxapp.receiver.unfold.result import Unfolded
+from rxapp.receiver.unfold.spectrum import Signal
+from rxapp.receiver.unfold.track import Mark, Unfolding
+from rxapp.receiver.unfold.tracker import MIN_GAP, WrapTracker
+
+WINDOW = 2**14
+
+_HISTORY = 512  # samples that have gone out, kept for the track and for a refit
+_UNSETTLED = 128  # at a window's end, which later samples may yet change
+_LOOK_BACK = 4096
+_LONG_GAP = 96
+_WORTH_A_START = 256
+_SPARE_PREDICTORS = 3
+_REFIT_EVERY = 8  # windows, while nothing changes
+_MAX_WAIT = 16  # windows between cold starts
+_MAX_STEPS = 2.0**14  # beyond it, single precision no longer holds the readings
+
+
+class Unfolder:
+    """Unfolds a stream whose spectrum is unknown, and whose λ may be.
+
+    The windows follow from the readings alone, so the blocks' sizes do not matter. The samples
+    come with the converter's compression undone.
+    """
+
+    def __init__(self, fold_threshold: float | None = None) -> None:
+        self._step = None if fold_threshold is None else 2 * fold_threshold
+        self._blocks: list[Signal] = []
+        self._held = 0
+        self._dtype = np.dtype(np.float32)
+        self._curve: FoldCurve | None = None
+        self._tracker: WrapTracker | None = None
+        self._spares: list[Predictor] = []
+        self._history: Unfolding | None = None
+        self._windows = self._wait = self._failures = 0
+        self._failure = ""
+
+    def push(self, readings: Signal) -> Unfolded:
+        """Take finite readings, real or complex, and return the samples that are now final."""
+        if len(readings):
+            self._dtype = np.result_type(readings, np.float32)
+            self._blocks.append(readings.astype(self._dtype, copy=False))
+            self._held += len(readings)
+        parts = self._drain(WINDOW)
+        if len(readings) and self._blocks:  # the caller may reuse its array
+            self._blocks[-1] = self._blocks[-1].copy()
+        return Unfolded.join(parts or [self._result(None, slice(0))])
+
+    def flush(self) -> Unfolded:
+        """Return the rest. What has been learnt is kept for any readings that follow."""
+        return Unfolded.join(self._drain(1) or [self._result(None, slice(0))])
+
+    def _drain(self, least: int) -> list[Unfolded]:
+        parts = []
+        while self._held >= least:
+            window, past = self._take(), len(self._history or ())
+            is_last = least < WINDOW
+            track = self._unfolded(window, is_last)
+            done = len(window) if is_last else _final(track, past)
+            parts.append(self._result(track, slice(past, done)))
+            kept = len(window) if is_last else max(done - _HISTORY, 0)
+            arrays = (track.values, track.samples, track.marks)
+            self._history = Unfolding(*(array[kept:done] for array in arrays))
+            self._held -= kept
+            while kept and kept >= len(self._blocks[0]):
+                kept -= len(self._blocks.pop(0))
+            if kept:
+                self._blocks[0] = self._blocks[0][kept:]
+        return parts
+
+    def _take(self) -> Signal:
+        if len(self._blocks[0]) >= WINDOW:
+            return self._blocks[0][:WINDOW]
+        parts, wanted = [], WINDOW
+        for block in self._blocks:
+            parts.append(block[:wanted])
+            wanted -= len(parts[-1])
+        return np.concatenate(parts)
+
+    def _unfolded(self, readings: Signal, is_last: bool) -> Unfolding:
+        """Carry on the track, cover what it leaves with known predictors, and then find more."""
+        self._windows += 1
+        self._wait = max(self._wait - 1, 0)
+        past = len(self._history or ())
+        if self._curve is None or self._is_outgrown(readings):
+            self._curve, self._tracker, self._wait = (
+                FoldCurve.spanning(readings, self._step),
+                None,
+                0,
+            )
+        track = self._carried_on(readings)
+        if track.marks[past:].all():
+            self._failure, self._failures = "", self._failures // 2
+        else:
+            track = self._recovered(readings, track, past, is_last)
+        if self._tracker:
+            if self._windows % _REFIT_EVERY == 0 or self._tracker.predictor.count < 2048:
+                self._tracker.learn(track, past)
+            if track.marks[-WINDOW // 4 :].all():
+                self._tracker.level.learn(track.samples[-WINDOW // 4 :])
+        return track
+
+    def _carried_on(self, readings: Signal) -> Unfolding:
+        assert self._curve
+        track, history = Unfolding.of(self._curve.values(readings)), self._history
+        if history and self._tracker:
+            past = len(history)
+            track.samples[:past], track.marks[:past] = history.samples, history.marks
+            origin = 0 if history.marks.all() else int(np.flatnonzero(history.marks == 0)[-1]) + 1
+            if past - origin >= MIN_GAP and abs(history.samples[-1]) < _MAX_STEPS:
+                self._tracker.extend(track, origin, past, len(track), is_new=False)
+        return track
+
+    def _recovered(self, readings: Signal, track: Unfolding, past: int, is_last: bool) -> Unfolding:
+        if self._tracker:
+            self._cover(track, past, [self._tracker.predictor, *self._spares])
+        for _ in range(2):
+            gaps = _gaps(track, past, _LONG_GAP)
+            if gaps and gaps[-1][1] == len(track) and gaps[-1][0] > WINDOW // 4 and not is_last:
+                gaps.pop()  # it opens the next window
+            lost = sum(stop - start for start, stop in gaps)
+            if not gaps or lost < min(_WORTH_A_START, (len(track) - past) / 2) or self._wait:
+                break
+            unknown = np.concatenate([readings[start:stop] for start, stop in gaps])
+            track = self._start_cold(readings, unknown, track, past)
+        return track
+
+    def _start_cold(
+        self, readings: Signal, unknown: Signal, track: Unfolding, past: int
+    ) -> Unfolding:
+        assert self._curve
+        is_fixed = bool(track.marks[past:].any())
+        nominal = self._curve if is_fixed else FoldCurve.spanning(unknown, self._step)
+        # The loudest part, since silence says nothing of the signal beside it.
+        parts = [unknown[at : at + cold_start.SAMPLES] for at in _offsets(len(unknown))]
+        part = max(parts, key=lambda part: round(float(np.log(np.var(np.diff(part)) + 1e-300))))
+        fit = cold_start.cold_start(part, nominal, bool(self._step), is_fixed)
+        before = np.count_nonzero(track.marks[past:])
+        if fit.predictor:
+            level = self._tracker.level if self._tracker else Level()
+            if not is_fixed and not (self._tracker and _alike(fit.curve, self._curve)):
+                self._curve, self._spares, level = fit.curve, [], Level()
+                track = Unfolding.of(fit.curve.values(readings))
+            self._tracker = self._tracker if is_fixed else WrapTracker(fit.predictor, level)
+            self._spares = [fit.predictor, *self._spares][:_SPARE_PREDICTORS]
+            self._cover(track, past, [fit.predictor])
+        if np.count_nonzero(track.marks[past:]) - before > len(unknown) / 4:
+            self._failure = ""
+        else:
+            self._failure = _explanation(fit, self._step)
+            self._wait, self._failures = min(2**self._failures, _MAX_WAIT), self._failures + 1
+        return track
+
+    def _cover(self, track: Unfolding, past: int, predictors: list[Predictor]) -> None:
+        """Try each predictor on the gaps. That of the last track found is the one to go on with."""
+        assert self._tracker
+        latest = max(np.flatnonzero(track.marks)[-1:].tolist(), default=0)
+        for predictor in dict.fromkeys(predictors):
+            tracker = WrapTracker(predictor, self._tracker.level)
+            for start, stop in _gaps(track, past, MIN_GAP):
+                tracker.cover(track, start, stop)
+            if (end := max(np.flatnonzero(track.marks)[-1:].tolist(), default=0)) > latest:
+                self._tracker, latest = tracker, end
+
+    def _is_outgrown(self, readings: Signal) -> bool:
+        """Whether a step that no fold has confirmed, or a search for one, is out of date."""
+        assert self._curve
+        if self._step or (self._tracker and self._curve.jumps):
+            return False
+        return FoldCurve.spanning(readings, None).steps[0] > 1.04 * self._curve.steps[0]
+
+    def _result(self, track: Unfolding | None, rows: slice) -> Unfolded:
+        curve, tracker = self._curve, self._tracker
+        if track is None or curve is None:
+            samples = wraps = np.empty(0, self._dtype)
+            marks = np.empty(0, np.uint8)
+        else:
+            samples, marks = curve.in_units(track.samples[rows], self._dtype), track.marks[rows]
+            wraps = track.samples[rows] - track.values[rows]
+            np.rint(wraps.view(np.float32), out=wraps.view(np.float32))
+        arrays: tuple[Any, ...] = (samples, marks == int(Mark.TRUSTED), marks == 0, wraps)
+        if not (curve and tracker):
+            return Unfolded(
+                *arrays, self._step / 2 if self._step else math.nan, math.nan, self._failure
+            )
+        predictor, steps = tracker.predictor, curve.steps
+        converter = {
+            "offset": tuple(rail.centre for rail in curve.rails),
+            "white_noise": tuple(math.sqrt(predictor.white_variance) * step for step in steps),
+            "outliers": (predictor.outlier_rate,) * len(steps),
+        } | ({"step": steps} if curve.jumps else {})
+        periods = tuple(sorted(tracker.open_periods))
+        threshold = sum(steps) / len(steps) / 2
+        return Unfolded(*arrays, threshold, predictor.clearance, self._failure, periods, converter)
+
+
+def _gaps(track: Unfolding, past: int, least: int) -> list[tuple[int, int]]:
+    gaps = ((max(start, past), stop) for start, stop in track.stretches(Mark.LOST, Mark.LOST))
+    return [(start, stop) for start, stop in gaps if stop - start >= least]
+
+
+def _final(track: Unfolding, past: int) -> int:
+    """How far a window is final. A gap or a young track at its end is taken up again."""
+    if track.marks[-_LOOK_BACK:].all():
+        return len(track) - _UNSETTLED
+    start = track.stretches(Mark.LOST, Mark.LOST)[-1][0]
+    return min(start, len(track) - _UNSETTLED) if start > WINDOW // 4 else len(track) - _LOOK_BACK
+
+
+def _offsets(count: int) -> list[int]:
+    last = max(count - cold_start.SAMPLES, 0)
+    return [*range(0, last, cold_start.SAMPLES), last]
+
+
+def _alike(first: FoldCurve, second: FoldCurve) -> bool:
+    pairs = zip(first.steps, second.steps, strict=True)
+    return bool(second.jumps) and all(abs(one / other - 1) < 0.01 for one, other in pairs)
+
+
+def _explanation(fit: cold_start.Fit, step: float | None) -> str:
+    at = f"at λ = {step / 2:.4g}" if step else "at any λ"
+    if fit.clearance > 1.5:
+        finding = f"its clearance is about {fit.clearance:.1f}, and it takes over {MIN_CLEARANCE}"
+    else:
+        finding = "the readings are no more predictable than noise"
+    return (
+        f"The signal cannot be unfolded {at}: {finding}. It would help to raise λ, add bits, "
+        "sample faster, or filter the signal to a narrower band before the fold."
+    )
