@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.unfold.predictor import Predictor
+from rxapp.receiver.unfold.predictor import Predictor, rails_of
 from rxapp.receiver.unfold.spectrum import Signal
 
 Factor = tuple[float, ...]
@@ -22,6 +22,7 @@ _EITHER = ((1 / 2,), (1 / 6, -1 / 6), (1 / 3, -1 / 3))
 _FACTORS = {1: ((1 / 4, -1 / 4), *_EITHER), 2: ((1 / 4,), (-1 / 4,), *_EITHER)}
 _HIDDEN_DENSITY = 0.25  # in a weaker band a pattern costs the track 2 nats a sample
 _DEGREES = 3
+_JUDGED = 2048  # samples
 _NEAR_BINS = np.array([-8, -7, -6, -5, -4, -3, 3, 4, 5, 6, 7, 8])
 _SURE = 0.16  # the deviation of an estimate that can be rounded
 _LEVEL_SAMPLES = 256
@@ -36,39 +37,68 @@ class Alias(NamedTuple):
     """The periods of the patterns that the samples do not settle; 1 stands for a ramp."""
 
 
-def find_alias(samples: Signal, predictor: Predictor, caution: float) -> Alias:
-    """Fit, round and subtract, from the highest degree down.
+def find_alias(samples: Signal, predictor: Predictor, judge: Predictor, caution: float) -> Alias:
+    """Take off what `judge` can see of an alias, and then what else leaves the least power.
 
-    A term is kept only if it stands `caution` deviations beyond the rounding's threshold.
+    A term of the latter is kept only if it stands `caution` deviations beyond the rounding.
     """
     hidden = [
         factor
         for factor in _FACTORS[predictor.rails]
         if min(map(predictor.density, factor)) > _HIDDEN_DENSITY
     ]
-    terms, zeros, taper, orthonormal, triangle = _design(len(samples), (_DC, *hidden))
-    if predictor.rails == 1:
-        terms, orthonormal, triangle = terms.real, orthonormal.real, triangle.real
-    tapered = (samples - samples.mean()) * taper
-    left = (tapered.conj() @ orthonormal).conj()
-    power = np.abs(np.fft.fft((tapered - orthonormal @ left) * taper)) ** 2 / len(samples)
-    amounts, open_periods = np.zeros(len(left), left.dtype), set()
-    for term in range(len(left) - 1, 0, -1):
-        near = power.take(round(zeros[term] * len(samples)) + _NEAR_BINS, mode="wrap")
-        deviation = np.sqrt(2 * near.mean() / predictor.rails) / abs(triangle[term, term])
-        estimate = left[term] / triangle[term, term]
-        if max(abs(estimate.real), abs(estimate.imag)) > 0.5 + caution * deviation:
-            amounts[term] = np.round(estimate)
-            left = left - amounts[term] * triangle[:, term]
-        if deviation > _SURE:
-            open_periods.add(round(1 / abs(zeros[term])) if zeros[term] else 1)
-    if not amounts.any():
-        return Alias(None, frozenset(open_periods))
+    basis = _basis(len(samples), (_DC, *hidden), predictor.rails)
+    seen = basis.terms @ _by_errors(samples[:_JUDGED], basis, judge)
+    amounts, open_periods = _by_power(samples - seen, basis, caution)
     # A strong tone near a zero can pass for a pattern. The prediction errors tell.
-    wraps = terms @ amounts
-    before, after = (np.sum(np.abs(predictor.errors(x)) ** 2) for x in (samples, samples - wraps))
-    is_hidden = after < 1.01 * before + 16 * predictor.variance
-    return Alias(wraps if is_hidden else None, frozenset(open_periods))
+    for wraps in (seen + basis.terms @ amounts, seen):
+        if wraps.any():
+            before, after = (_power(predictor.errors(x)) for x in (samples, samples - wraps))
+            if after < 1.01 * before + 16 * predictor.variance:
+                return Alias(wraps, open_periods)
+    return Alias(None, open_periods)
+
+
+def _by_errors(samples: Signal, basis: "_Basis", judge: Predictor) -> Signal:
+    """The amounts of the terms, where the prediction errors leave no doubt of them."""
+    count = basis.terms.shape[1]
+    if len(samples) < len(judge.taps) + 2 * count:
+        return np.zeros(count)
+    columns = [*basis.terms[: len(samples), 1:].T, samples]
+    triangle = np.linalg.qr(np.column_stack([judge.errors(x) for x in columns]), mode="r")
+    variance = abs(triangle[-1, -1]) ** 2 / (len(samples) - len(judge.taps)) / judge.rails
+    deviations = np.sqrt(max(variance, judge.variance)) / np.abs(np.diag(triangle)[:-1])
+    margins = np.where(deviations < _SURE, 0, 3 * deviations)
+    return np.append(0, _rounded(triangle[:-1, :-1], triangle[:-1, -1], margins))
+
+
+def _by_power(samples: Signal, basis: "_Basis", caution: float) -> tuple[Signal, frozenset[int]]:
+    """The amounts that leave the least power under a taper, and the periods that stay open."""
+    tapered = (samples - samples.mean()) * basis.taper
+    projections = (tapered.conj() @ basis.orthonormal).conj()
+    spectrum = np.fft.fft((tapered - basis.orthonormal @ projections) * basis.taper)
+    near = spectrum.take(
+        np.int_(np.round(basis.zeros * len(samples)))[:, None] + _NEAR_BINS, mode="wrap"
+    )
+    density = np.mean(np.abs(near) ** 2, axis=1) * 2 / len(samples) / rails_of(samples)
+    deviations = (np.sqrt(density) / np.abs(np.diag(basis.triangle)))[1:]
+    amounts = _rounded(basis.triangle[1:, 1:], projections[1:], caution * deviations)
+    unsure = np.abs(basis.zeros[1:][deviations > _SURE])
+    return np.append(0, amounts), frozenset(round(1 / (zero or 1)) for zero in unsure.tolist())
+
+
+def _rounded(triangle: Signal, projections: Signal, margins: NDArray[np.float64]) -> Signal:
+    """Solve from the last term up, rounding each; one within its margin of a half stays 0."""
+    amounts = np.zeros_like(projections)
+    for term in reversed(range(len(amounts))):
+        estimate = (projections[term] - triangle[term] @ amounts) / triangle[term, term]
+        if max(abs(estimate.real), abs(estimate.imag)) > 0.5 + margins[term]:
+            amounts[term] = np.round(estimate)
+    return amounts
+
+
+def _power(samples: Signal) -> float:
+    return float(np.vdot(samples, samples).real)
 
 
 class Level:
@@ -98,14 +128,20 @@ class Level:
         return complex(np.round(off)) if is_clear else 0
 
 
-@lru_cache(maxsize=4)
-def _design(
-    length: int, factors: tuple[Factor, ...]
-) -> tuple[Signal, list[float], NDArray[np.float64], Signal, Signal]:
-    """A basis of the solutions, each one's newest zero, a taper, and their QR factors under it.
+class _Basis(NamedTuple):
+    terms: Signal
+    """A column a solution; the first is the constant."""
+    zeros: NDArray[np.float64]
+    """The frequency that each adds."""
+    taper: NDArray[np.float64]
+    orthonormal: Signal
+    triangle: Signal
+    """With `orthonormal`, the QR factors of the tapered terms."""
 
-    The terms are the impulse responses of ever more factors in series.
-    """
+
+@lru_cache(maxsize=4)
+def _basis(length: int, factors: tuple[Factor, ...], rails: int) -> _Basis:
+    """The impulse responses of ever more factors in series."""
     time = np.arange(length)
     response, terms, zeros = (time == 0).astype(complex), [], []
     for factor in (*factors * _DEGREES, _DC):
@@ -116,5 +152,5 @@ def _design(
         terms += [np.append(np.zeros(delay), response)[:length] for delay in range(len(factor))]
         zeros += factor
     taper = np.sin(np.pi * (time + 0.5) / length)
-    basis = np.column_stack(terms)
-    return basis, zeros, taper, *np.linalg.qr(basis * taper[:, None])
+    matrix = np.column_stack(terms) if rails == 2 else np.column_stack(terms).real
+    return _Basis(matrix, np.array(zeros), taper, *np.linalg.qr(matrix * taper[:, None]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from rxapp.receiver.unfold.aliases import Level
 from rxapp.receiver.unfold.curve import FoldCurve
+from rxapp.receiver.unfold.curve_fit import refitted
 from rxapp.receiver.unfold.guesses import FAMILIES, bank
 from rxapp.receiver.unfold.lattice import Matrix
 from rxapp.receiver.unfold.predictor import MEMORY, MIN_CLEARANCE, Predictor, rails_of
@@ -94,14 +95,14 @@ class _Search:
             if predictor.clearance < _TRIAL_CLEARANCE:
                 break
             track = Unfolding.of(curve.values(readings))
-            WrapTracker(predictor, Level(), adapts=False).cover(track, 0, len(track))
+            WrapTracker(predictor.tolerant, Level(), adapts=False).cover(track, 0, len(track))
             if (measured := measure(track, 0, SAMPLES)) is None:
                 break
             share = float(np.mean(track.marks > int(Mark.LOST)))
             before, predictor = predictor, Predictor(*measured)
             old = curve
             if not self._is_fixed:
-                curve = curve.refitted(readings, track, predictor, self._nominal)
+                curve = refitted(curve, self._nominal, readings, track, predictor)
             best = Fit(curve, predictor.clearance, predictor, share)
             is_same = curve.rails == old.rails and predictor.clearance < 1.15 * before.clearance
             if share > 0.98 and is_same:

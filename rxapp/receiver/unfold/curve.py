@@ -1,4 +1,4 @@
-"""The converter's curve, which takes readings to fold steps: guessed, and then fitted to tracks."""
+"""The converter's curve, which takes readings to fold steps, and first guesses at it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.unfold.predictor import Predictor, rails_of
+from rxapp.receiver.unfold.predictor import rails_of
 from rxapp.receiver.unfold.spectrum import Signal
-from rxapp.receiver.unfold.track import Mark, Unfolding
 
-MIN_FOLDS = 8
+STRAIGHT = (0.0,) * 6
+"""The bend's terms are the second to the seventh power."""
 
-_POWERS = 6  # of the bend: the second to the seventh
-_BEND_PAYS = 0.88  # a bend must leave no more than this share of the errors' variance
-_COMPRESSED = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0, 0.04, 0, 0.03, 0, 0), (0, 0.1, 0, -0.08, 0, 0.14)
+_COMPRESSED = (STRAIGHT, (0, 0.04, 0, 0.03, 0, 0), (0, 0.1, 0, -0.08, 0, 0.14))
 _EVEN = 0.93  # the share of their range that evenly spread readings seem to fill, at least
 
 
@@ -28,7 +26,7 @@ class RailCurve:
     """The jump at a fold, if the curve is straight."""
     reach: float
     """Half the readings' range, in steps. The bend stays level beyond it."""
-    bend: tuple[float, ...] = _COMPRESSED[0]
+    bend: tuple[float, ...] = STRAIGHT
 
     def values(self, readings: NDArray[Any]) -> NDArray[np.float32]:
         """The readings in fold steps."""
@@ -55,7 +53,7 @@ class FoldCurve:
     @classmethod
     def spanning(cls, readings: Signal, step: float | None) -> "FoldCurve":
         """The straight curve with this step; by default, that of an ideal converter."""
-        ranges = [_range(rail) for rail in _columns(readings)]
+        ranges = [_range(rail) for rail in columns(readings)]
         spans = [span for _, span, _ in ranges]
         if step or min(spans) > 0.97 * max(spans) or not all(even for *_, even in ranges):
             spans = [step or max(spans)] * len(spans)
@@ -92,77 +90,6 @@ class FoldCurve:
                 rails = tuple(_bent(rail, bend) for rail in rails)
             yield from (FoldCurve(tuple(r.scaled(f) for r in rails)) for f in factors.tolist())
 
-    def refitted(
-        self, readings: Signal, track: Unfolding, predictor: Predictor, nominal: "FoldCurve"
-    ) -> "FoldCurve":
-        """The curve that makes these tracks most predictable; `nominal` if that does as well.
-
-        The wraps stay as they are, which fixes the curve's scale.
-        """
-        fit = _Regression(track, predictor)
-        if fit.folds < MIN_FOLDS:
-            return self
-        rails, jumps = [], []
-        for index, (rail, ideal) in enumerate(zip(self.rails, nominal.rails, strict=True)):
-            column = _columns(readings)[index]
-            curve, jump = fit.rail(index, rail, ideal, column)
-            rails.append(curve)
-            jumps.append(jump)
-        return FoldCurve(tuple(rails), tuple(jumps))
-
-
-class _Regression:
-    """Least squares on the prediction errors of sound tracks."""
-
-    def __init__(self, track: Unfolding, predictor: Predictor) -> None:
-        self._track, self._predictor = track, predictor
-        self._kept = ~track.outliers(0, len(track)).reshape(len(track), -1)
-        reach = np.ones(len(predictor.taps))
-        self._rows = np.convolve(track.marks == int(Mark.LOST), reach, "valid") == 0
-        self._rows &= track.marks[len(reach) - 1 :] > int(Mark.DOUBTFUL)
-        self._errors = self._filtered(track.samples)
-        self._wraps = np.column_stack(_columns(track.samples - track.values))
-        jumps = np.abs(np.diff(self._wraps, axis=0)) > 0.5
-        self.folds = int(jumps[len(reach) - 2 :][self._rows].sum())
-
-    def rail(
-        self, index: int, rail: RailCurve, nominal: RailCurve, readings: NDArray[Any]
-    ) -> tuple[RailCurve, float]:
-        """One rail's curve, and its jump."""
-        kept, unit = self._kept[:, index], (1, 1j)[index]
-        straight = replace(rail, bend=_COMPRESSED[0]).values(readings).astype(float)
-        t = np.clip(straight / rail.reach, -1, 1)
-        terms = [straight, *(t**power for power in range(2, 2 + _POWERS))]
-        design = np.array([self._filtered(unit * term * kept) for term in terms])
-        of_wraps = self._filtered(
-            unit * np.where(kept, self._wraps[:, index], self._wraps[:, index] + straight)
-        )
-        errors = self._errors - np.array(rail.bend) @ design[1:]
-        if of_wraps @ of_wraps < MIN_FOLDS:
-            return rail, rail.step
-        # Noise before the fold lowers the first estimate, and noise after it raises the second.
-        deviation = np.sqrt(self._predictor.variance)
-        low = 1 - errors @ of_wraps / (of_wraps @ of_wraps)
-        high = min(1 / max(1 - errors @ design[0] / (design[0] @ design[0]), 0.1), low + deviation)
-        slack = 4 * deviation / np.sqrt(of_wraps @ of_wraps) + 1e-3
-        gram = design @ design.T
-        best = -np.linalg.solve(gram + 1e-9 * np.trace(gram) * np.eye(len(gram)), design @ errors)
-        line = errors - errors @ design[0] / gram[0, 0] * design[0]
-        is_bent = np.sum((errors + best @ design) ** 2) < _BEND_PAYS * (line @ line)
-        if is_bent and abs(best[0]) < 0.4 and self.folds > 4 * MIN_FOLDS:
-            gain = 1 + float(best[0])
-            curve = RailCurve(
-                rail.centre, rail.step / gain, rail.reach * gain, tuple(best[1:].tolist())
-            )
-            return curve, float(low * rail.step)
-        if min(low, high) - slack < nominal.step / rail.step < max(low, high) + slack:
-            return nominal, nominal.step
-        curve = replace(rail, bend=_COMPRESSED[0]).scaled(float(np.clip(low, 0.7, 1.4)))
-        return curve, curve.step
-
-    def _filtered(self, samples: Signal) -> NDArray[np.float64]:
-        return self._predictor.errors(samples)[self._rows].view(float)
-
 
 def by_rail(samples: Signal, gains: tuple[float, ...]) -> Signal:
     """The samples, with each rail times its gain."""
@@ -171,7 +98,7 @@ def by_rail(samples: Signal, gains: tuple[float, ...]) -> Signal:
     return (samples.real * gains[0] + 1j * (samples.imag * gains[1])).astype(samples.dtype)
 
 
-def _columns(samples: Signal) -> list[NDArray[Any]]:
+def columns(samples: Signal) -> list[NDArray[Any]]:
     return [samples.real, samples.imag][: rails_of(samples)]
 
 

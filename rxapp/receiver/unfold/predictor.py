@@ -5,6 +5,7 @@ or a shift by whole steps. I and Q are one complex sample, and enter the tree a 
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -24,7 +25,8 @@ MIN_CLEARANCE = 3.2
 """Below it, wrong tracks fit nearly as well as the true one."""
 
 _AMPLE_VARIANCE = 0.02**2  # more clearance than this is better spent on tolerance of white noise
-_LOADS = 4.0 ** -np.arange(6, 14)
+_TOLERANT_VARIANCE = 0.08**2
+_LOADS = 3.0 ** -np.arange(5, 18)
 _LOOSE_VARIANCE = 0.12**2
 _START_SIZES = {1: (12, 28), 2: (14, 31)}
 # Width, spread in nats, the cost from which a sample may be an outlier, and entries to go back.
@@ -47,9 +49,15 @@ def window_covariance(samples: Signal, starts: NDArray[np.intp]) -> NDArray[Any]
 class Predictor:
     """For a covariance estimated from `count` windows. Variances are those of one rail."""
 
-    def __init__(self, covariance: NDArray[Any], count: float, outlier_rate: float) -> None:
+    def __init__(
+        self,
+        covariance: NDArray[Any],
+        count: float,
+        outlier_rate: float,
+        ample: float = _AMPLE_VARIANCE,
+    ) -> None:
         self.covariance, self.count, self.outlier_rate = covariance, count, outlier_rate
-        self.rails = rails_of(covariance)
+        self.rails, self._ample = rails_of(covariance), ample
         # Akaike's final prediction error: what a fit to few windows is worth on others.
         orders = np.arange(int(min(len(covariance), count / 3 + 2)))
         penalty = (count + orders) / (count - orders)
@@ -57,7 +65,7 @@ class Predictor:
         size = max(int(np.argmin(exact)) + 1, min(int(count / 40), len(orders)))
         self.clearance = 0.5 / math.sqrt(exact[size - 1])
         """λ over the deviation of the prediction's error."""
-        wanted = max(1.1 * exact[size - 1], _AMPLE_VARIANCE) / penalty[size - 1]
+        wanted = max(1.1 * exact[size - 1], ample) / penalty[size - 1]
         loads = (load for load in _LOADS if self._variances(size, load)[-1] <= wanted)
         self._loaded = self._with_white(size, next(loads, _LOADS[-1]))
         weights, variances = factor(self._loaded)
@@ -83,7 +91,18 @@ class Predictor:
     def backwards(self) -> "Predictor":
         """The predictor with time reversed."""
         conjugate = self.covariance.conj()
-        return Predictor(conjugate, self.count, self.outlier_rate) if self.rails == 2 else self
+        return (
+            Predictor(conjugate, self.count, self.outlier_rate, self._ample)
+            if self.rails == 2
+            else self
+        )
+
+    @cached_property
+    def tolerant(self) -> "Predictor":
+        """One that spends most of the clearance on tolerance, for where the signal has changed."""
+        if self.variance > _TOLERANT_VARIANCE / 3:
+            return self
+        return Predictor(self.covariance, self.count, self.outlier_rate, _TOLERANT_VARIANCE)
 
     @cached_property
     def bases(self) -> list[Basis]:
@@ -103,26 +122,33 @@ class Predictor:
         alarm = min(20 * self.variance, self.ambiguous_error**2 - allowance)
         return greedy.greedy_step(self._tree.influence[-self.rails :], allowance, max(alarm, 0))
 
-    @cached_property
-    def searches(self) -> list[tuple[Tree, Beam, int]]:
+    def searches(self) -> Iterator[tuple[Tree, Beam, int]]:
         """What to try in turn where the greedy step stops, and from how many entries back."""
-        grid = max(2 * math.sqrt(self.white_variance), math.sqrt(self.variance) / 12)
-        outlier_cost, allowance = outlier_cost_of(self.outlier_rate, grid), 0.5 + self._excess
-        alarm = 8 / false_alarm_exponent(allowance) + 2 * outlier_cost
-        found = []
-        for width, spread, gate, back in _BEAMS:
-            spread += outlier_cost / 4
-            beam = Beam(width, spread, 48, allowance, alarm, outlier_cost, gate, grid, False)
-            found.append((self._tree, beam, back))
-        if (looser := _LOOSE_VARIANCE / self.variance) > 2:  # for a signal that has changed
-            variances = np.repeat(looser * self._row_variances, self.rails)
-            beam = found[0][1]._replace(allowance=0.9, alarm=12.0, outlier_cost=1e9)
-            found.append((make_tree(self._weights, variances, self.rails), beam, found[0][2]))
-        return found
+        yield from ((self._tree, beam, back) for beam, back in self._beams)
+        tolerant = self.tolerant
+        beam, back = tolerant._beams[0]
+        if tolerant is not self:
+            yield tolerant._tree, beam, back
+        if (looser := _LOOSE_VARIANCE / tolerant.variance) > 2:
+            tree = tolerant._tree
+            precision = tree.half_precision / np.float32(looser)
+            tree = tree._replace(half_precision=precision, top_precision=precision.max())
+            yield tree, beam._replace(allowance=0.9, alarm=12.0, outlier_cost=1e9), back
+
+    @property
+    def outlier_cost(self) -> float:
+        """What it costs a path to disbelieve a reading, in nats."""
+        return self._beams[0][0].outlier_cost
 
     def errors(self, samples: Signal) -> Signal:
         """Each sample less its prediction, from the first that has all its history."""
         return np.convolve(samples, self.taps[::-1], "valid")
+
+    def tolerant_taps(self, white_variance: float) -> NDArray[Any]:
+        """The `taps` of a shorter predictor that expects this much more white noise."""
+        size = min(len(self.taps) - 1, 24)
+        weights = factor(self._with_white(size, white_variance))[0]
+        return np.diff(weights[-1] - np.eye(size)[-1], prepend=0, append=0)
 
     def density(self, frequency: float) -> float:
         """The signal's spectral density on a rail, by the autoregressive model."""
@@ -132,6 +158,16 @@ class Predictor:
     @cached_property
     def _tree(self) -> Tree:
         return make_tree(self._weights, np.repeat(self._row_variances, self.rails), self.rails)
+
+    @cached_property
+    def _beams(self) -> list[tuple[Beam, int]]:
+        grid = max(2 * math.sqrt(self.white_variance), math.sqrt(self.variance) / 12)
+        cost, allowance = outlier_cost_of(self.outlier_rate, grid), 0.5 + self._excess
+        alarm = 8 / false_alarm_exponent(allowance) + 2 * cost
+        return [
+            (Beam(width, spread + cost / 4, 48, allowance, alarm, cost, gate, grid, False), back)
+            for width, spread, gate, back in _BEAMS
+        ]
 
     @property
     def _excess(self) -> float:

@@ -105,7 +105,7 @@ def follow(
         track.marks[known : reached // rails] = Mark.TRUSTED
         if reached == len(unfolded):
             return stop, Stop.END
-    for tree, beam, back in predictor.searches:
+    for tree, beam, back in predictor.searches():
         free = max(first + 4 * rails, (trouble - back) // rails * rails, known * rails - back)
         start = max(first, free - predictor.memory)
         span = Span(start, free, max(reached + back, first + greedy.TAPS + rails), _MAX_WORK)

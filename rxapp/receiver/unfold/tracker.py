@@ -33,6 +33,7 @@ class WrapTracker:
         self.open_periods: frozenset[int] = frozenset()
         """The periods of the patterns that the latest long track left open."""
         self._adapts = adapts
+        self._judge = predictor  # the latest that cannot have learnt an alias
 
     def cover(self, track: Unfolding, start: int, stop: int) -> None:
         """Unfold all that can be of a lost stretch: start, follow both ways, and start again."""
@@ -81,6 +82,7 @@ class WrapTracker:
         """Refit the predictor to a share of the samples from `start` on."""
         if (found := measure(track, start, windows)) is not None:
             self._blend(*found, memory=_MEMORY_WINDOWS)
+            self._judge = self.predictor
 
     def _start(self, track: Unfolding, at: int, stop: int, failures: int) -> tuple[int, int] | None:
         """Unfold the first window that fits the covariance, and return its start and stop."""
@@ -103,11 +105,13 @@ class WrapTracker:
     def _settle(self, track: Unfolding, start: int, stop: int, caution: float) -> bool:
         """Take an alias off these samples, and say whether there was one."""
         samples = track.samples[start:stop]
-        wraps, open_periods = find_alias(samples, self.predictor, caution)
+        wraps, open_periods = find_alias(samples, self.predictor, self._judge, caution)
         if stop - start >= _CHECKS[0]:
             self.open_periods = open_periods
         exact = samples if wraps is None else samples - wraps
         shift = self.level.shift_of(exact, caution)
+        if stop - start >= _CHECKS[1]:
+            self.level.learn(exact - _like(track, shift))
         if wraps is None and not shift:
             return False
         # Rounded anew, since large values have lost digits of the readings.
@@ -126,7 +130,7 @@ class WrapTracker:
         errors = predictor.errors(track.samples[origin:end])[known - end :].view(float)
         costs = errors**2 / (2 * predictor.variance) - predictor.evidence - 0.5
         outliers = np.count_nonzero(track.outliers(known, end))
-        return -costs.sum() - outliers * predictor.searches[0][1].outlier_cost > _LEAST_EVIDENCE
+        return -costs.sum() - outliers * predictor.outlier_cost > _LEAST_EVIDENCE
 
     def _extend_back(self, track: Unfolding, floor: int, origin: int, end: int) -> None:
         """Follow a new track back to `floor`. If it runs into the last one, it takes its shift."""

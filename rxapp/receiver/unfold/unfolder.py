@@ -67,7 +67,7 @@ class Unfolder:
             window, past = self._take(), len(self._history or ())
             is_last = least < WINDOW
             track = self._unfolded(window, is_last)
-            done = len(window) if is_last else _final(track, past)
+            done = len(window) if is_last else _final(track)
             parts.append(self._result(track, slice(past, done)))
             kept = len(window) if is_last else max(done - _HISTORY, 0)
             arrays = (track.values, track.samples, track.marks)
@@ -124,7 +124,11 @@ class Unfolder:
 
     def _recovered(self, readings: Signal, track: Unfolding, past: int, is_last: bool) -> Unfolding:
         if self._tracker:
-            self._cover(track, past, [self._tracker.predictor, *self._spares])
+            self._cover(
+                track,
+                past,
+                [self._tracker.predictor, self._tracker.predictor.tolerant, *self._spares],
+            )
         for _ in range(2):
             gaps = _gaps(track, past, _LONG_GAP)
             if gaps and gaps[-1][1] == len(track) and gaps[-1][0] > WINDOW // 4 and not is_last:
@@ -154,7 +158,7 @@ class Unfolder:
                 track = Unfolding.of(fit.curve.values(readings))
             self._tracker = self._tracker if is_fixed else WrapTracker(fit.predictor, level)
             self._spares = [fit.predictor, *self._spares][:_SPARE_PREDICTORS]
-            self._cover(track, past, [fit.predictor])
+            self._cover(track, past, [fit.predictor, fit.predictor.tolerant])
         if np.count_nonzero(track.marks[past:]) - before > len(unknown) / 4:
             self._failure = ""
         else:
@@ -210,12 +214,16 @@ def _gaps(track: Unfolding, past: int, least: int) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in gaps if stop - start >= least]
 
 
-def _final(track: Unfolding, past: int) -> int:
+def _final(track: Unfolding) -> int:
     """How far a window is final. A gap or a young track at its end is taken up again."""
-    if track.marks[-_LOOK_BACK:].all():
-        return len(track) - _UNSETTLED
-    start = track.stretches(Mark.LOST, Mark.LOST)[-1][0]
-    return min(start, len(track) - _UNSETTLED) if start > WINDOW // 4 else len(track) - _LOOK_BACK
+    end = len(track) - _UNSETTLED
+    if not track.marks[-_LOOK_BACK:].all():
+        start = track.stretches(Mark.LOST, Mark.LOST)[-1][0]
+        return min(start, end) if start > WINDOW // 4 else len(track) - _LOOK_BACK
+    if track.marks[-_LOOK_BACK // 2 :].min() == Mark.DOUBTFUL:
+        start = track.stretches(Mark.DOUBTFUL, Mark.DOUBTFUL)[-1][0]
+        return int(np.clip(start - _UNSETTLED, len(track) - _LOOK_BACK, end))
+    return end
 
 
 def _offsets(count: int) -> list[int]:
@@ -230,7 +238,9 @@ def _alike(first: FoldCurve, second: FoldCurve) -> bool:
 
 def _explanation(fit: cold_start.Fit, step: float | None) -> str:
     at = f"at λ = {step / 2:.4g}" if step else "at any λ"
-    if fit.clearance > 1.5:
+    if fit.clearance >= MIN_CLEARANCE:
+        finding = "the readings are partly predictable, but no track through them holds"
+    elif fit.clearance > 1.5:
         finding = f"its clearance is about {fit.clearance:.1f}, and it takes over {MIN_CLEARANCE}"
     else:
         finding = "the readings are no more predictable than noise"
