@@ -144,7 +144,12 @@ class Acquisition:
             inputs * present[:, None], weights, present, slicer
         )
 
-        if objection := lock_detector.objection(soft[present], slicer, len(weights)):
+        sync = replace(sync, equaliser=Equaliser(weights[: len(taps)]))
+        later = np.array([halves[1], np.roll(halves[0], -1)])
+        midway = sync.equaliser.apply(later) * each_symbol(factors(1j * phases))
+        if objection := lock_detector.objection(
+            soft[present], midway[present], slicer, len(weights)
+        ):
             progress = 3 if "gather" in objection else 4
             return NoLock(
                 progress, count, "decisions", f"{objection}. Check the modulation and the pulse."
@@ -154,7 +159,6 @@ class Acquisition:
             finding = f"the signal is there, but at {ratio:.4g} times that symbol rate. Correct it."
             return NoLock(5, count, "timing", finding)
         offset, late, growth, image = weights[len(taps) :].tolist()
-        sync = replace(sync, equaliser=Equaliser(weights[: len(taps)]))
         trend = smooth(phases, np.ones(len(phases)), 2, 0.0)[1] / (2 * np.pi)
         moved = Oscillator((count - 1) / 2, trend[0], 2 * trend[1] / count, 8 * trend[2] / count**2)
         moved += Oscillator(0.0, 0.0, 0.0)
@@ -239,7 +243,7 @@ def _most_likely(
         if not slicer.one_rail:
             energies = power(soft).reshape(-1, BLOCK).sum(axis=1, dtype=float) + 1e-9
             turned = (errors * soft.conj()).imag.reshape(-1, BLOCK).sum(axis=1) / energies
-            path, _, rate = smooth(phases + turned, energies, 2, None)
+            path, _, rate = smooth(phases + turned, energies, 2, rate, adapt=True)
             errors -= 1j * each_symbol(path - phases).real * soft
             phases = path
         weights = weights - regression.solve(errors * turn.conj())

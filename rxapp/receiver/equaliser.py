@@ -53,13 +53,15 @@ class Equaliser:
         Also returns by what share of the noise, which is at least `floor`, the taps were wrong.
         The past is forgotten to match. The length is the one that the data can pay for.
         """
-        wanted = inputs[:, : len(self.taps)] @ self.taps - errors - inputs[:, 0]
+        outputs = inputs[:, : len(self.taps)] @ self.taps
+        wanted = outputs - errors - inputs[:, 0]
         fresh = _gram(np.column_stack([inputs, wanted]))
         count, noise = len(errors), max(float(power(errors).mean()), floor)
         sums, symbols, mismatch = fresh, float(count), 0.0
         if self.sums is not None:
             typical = (self.sums + fresh)[:-1, :-1] * (count / (self.symbols + count))
-            gradient = (errors.conj() @ inputs).conj()
+            across = errors - outputs * (np.vdot(outputs, errors) / np.vdot(outputs, outputs))
+            gradient = (across.conj() @ inputs).conj()
             gained = power(_whiten(typical, gradient, noise)[1]).sum() / noise
             mismatch = max(0.0, gained - 1.5 * len(_LAGS)) / count
             kept = min(self.symbols, _MEMORY_SYMBOLS, len(_LAGS) / 2 / (mismatch + 1e-9))

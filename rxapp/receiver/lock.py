@@ -32,6 +32,8 @@ class Synchronisation:
     """The share of their own conjugate that I/Q imbalance has added to the samples."""
     error_power: float = 1.0
     """Of the carrier loop's decisions, on a rail that carries data."""
+    error_swing: float = 1.0
+    """How far the error power rises above that at times."""
     contrast: float = 1.0
     clock_symbols: int = 0
     """The length of the stretch on which the symbol period was measured."""

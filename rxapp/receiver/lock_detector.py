@@ -45,7 +45,7 @@ def without_pattern(scores: Floats, expected: float) -> NDArray[np.bool_]:
 def pattern_scores(soft: Symbols, slicer: Slicer) -> Floats:
     """A score a symbol, whose mean is 0 without a lock and positive with one."""
     levels = slicer.levels
-    if levels is None or (len(levels) == 2 and not slicer.one_rail):
+    if levels is None:
         return _rotation_scores(soft, slicer)
     edges = np.r_[levels[0] - 4 * (levels[1] - levels[0]), levels, 5 * levels[-1] - 4 * levels[-2]]
     places = np.r_[-4, : len(levels), len(levels) + 3]
@@ -58,12 +58,18 @@ def contrast(scores: Floats) -> float:
     return float(scores.mean() / (scores.std() + 1e-9))
 
 
-def objection(soft: Symbols, slicer: Slicer, fitted: int) -> str:
-    """Why these symbols, to which `fitted` numbers were fitted, are no lock; or nothing."""
+def objection(soft: Symbols, midway: Symbols, slicer: Slicer, fitted: int) -> str:
+    """Why these symbols, to which `fitted` numbers were fitted, are no lock; or nothing.
+
+    `midway` is the signal half a symbol later, which fits as well if the clock is wrong.
+    """
     name, size = slicer.constellation.name, len(slicer.points)
     needed = max(WEAKEST, math.sqrt((36 + 2 * fitted) / len(soft)))
-    if contrast(pattern_scores(soft, slicer)) < needed or (
-        not slicer.one_rail and contrast(_rotation_scores(soft, slicer)) < needed / 2
+    scores = pattern_scores(soft, slicer)
+    if (
+        contrast(scores) < needed
+        or contrast(scores - pattern_scores(midway, slicer)) < needed / 2
+        or (not slicer.one_rail and contrast(_rotation_scores(soft, slicer)) < needed / 2)
     ):
         mer_db = -10 * math.log10(slicer.error_powers(soft).mean())
         return f"the symbols do not gather at the points of {name} (MER {mer_db:.1f} dB)"

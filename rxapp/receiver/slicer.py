@@ -91,7 +91,7 @@ class Slicer:
         spun = (np.resize(self.points, _TRIALS) * turns).astype(np.complex64)
         inside = blurred[np.abs(blurred) <= np.abs(self.points).max() + 0.3]
         errors = [power(self.rails(y - self.decide(y)[1])).sum() / len(y) for y in (inside, spun)]
-        return float(min(errors)) / rails
+        return min(float(min(errors)) / rails, 0.16)  # untimed BPSK leaves no more
 
     @cached_property
     def _unit_noise(self) -> Symbols:

@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 BLOCK = 8
 """Symbols that give one measurement of the phase, the gain, the DC level or the timing."""
 
-_RATES = (0.01, 0.03, 0.08, 0.16, 0.3, 0.5, 0.8)
+_RATES = (0.0, 0.01, 0.03, 0.08, 0.16, 0.3, 0.5, 0.8)
 _WORTHWHILE = 6  # times one measurement's share of the error
 
 
@@ -33,30 +33,35 @@ def fit_trend(values: NDArray[Any], weights: Array, degree: int) -> NDArray[Any]
 
 
 def smooth(
-    values: NDArray[Any], weights: Array, degree: int, rate: float | None
+    values: NDArray[Any], weights: Array, degree: int, rate: float, adapt: bool = False
 ) -> tuple[NDArray[Any], NDArray[Any], float]:
     """A trend, plus a two-sided exponential average of the rest: (path, trend, rate).
 
     `rate` is the share by which a weight falls with each block, and 0 leaves the trend alone.
-    With None it is the rate that best predicts each value from the others.
+    With `adapt` it gives way to a rate that better predicts each value from the others.
     """
     trend = fit_trend(values, weights, degree)
     path = trend @ powers(len(values), degree)
-    if rate == 0:
-        return path, trend, 0.0
+    if not (rate or adapt):
+        return path, trend, rate
     rest = (values - path).astype(complex)
     averaged, scratch = np.empty_like(rest), np.empty(len(rest))
-    if rate is None:
-        rate, least = 0.0, float(weights @ (rest.real**2 + rest.imag**2))
-        margin = max(0.0, 1 - _WORTHWHILE / max(np.count_nonzero(weights), 1))
-        for candidate in _RATES:
-            error = _average(rest, weights, candidate, averaged, scratch)
-            if error < least * margin:
-                rate, least = candidate, error
-            elif error > least / max(margin, 0.5) ** 2:
-                break
+
+    def error(rate: float) -> float:
+        if rate:
+            return _average(rest, weights, rate, averaged, scratch)
+        return float(weights @ (rest.real**2 + rest.imag**2))
+
+    if adapt:
+        count, place = np.count_nonzero(weights), _RATES.index(rate)
+        others = _RATES[max(place - 2, 0) : place + 3] if rate else (0.0, 0.01, 0.08, 0.3)
+        errors = {other: error(other) for other in others}
+        errors[rate] *= max(0.0, 1 - _WORTHWHILE / max(count, 1))
+        if count > 250:  # a long window that hardly gains from a rate does not need it
+            errors = {other: value * (1 + 0.02 * other**0.5) for other, value in errors.items()}
+        rate = min(errors, key=errors.__getitem__)
     if rate:
-        _average(rest, weights, rate, averaged, scratch)
+        error(rate)
         path += averaged if path.dtype.kind == "c" else averaged.real
     return path, trend, rate
 

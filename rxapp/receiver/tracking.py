@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from rxapp.receiver import carrier, lock_detector
 from rxapp.receiver.carrier import Oscillator
@@ -66,7 +67,7 @@ def track(
     halves = front.halves(sync, first, count)
     equalised = sync.equaliser.apply(halves)
     rates = max(sync.rates[0], 0.03), min(max(1.3 * sync.rates[1], 96 / count, 0.03), 0.7)
-    limit = 3 * lock_detector.error_limit(slicer, sync.error_power)
+    limit = 3 * lock_detector.error_limit(slicer, sync.error_power * sync.error_swing)
     soft, decided, logs = carrier.follow(equalised, slicer, rates, limit, backward)
     bad, contrast = _judge(front, sync, first, soft, decided)
     if count - np.count_nonzero(bad) < 2 * BLOCK:
@@ -77,14 +78,14 @@ def track(
     error_power = sums.error_power(slicer.constellation.is_real)
     slope, offsets = slicer.sensitivity(error_power), np.zeros(len(logs), complex)
     from_dc = dc_gain(sync)
-    chosen: list[float | None] = [None] * 4 if refit else list(sync.rates)
+    chosen = list(sync.rates)
     for _ in range(3):
         measured = logs + sums.gain_errors() / slope
-        gains, _, chosen[0] = smooth(measured.real, sums.energies, 1, chosen[0])
-        phases, trend, chosen[1] = smooth(measured.imag, sums.energies, 2, chosen[1])
+        gains, _, chosen[0] = smooth(measured.real, sums.energies, 1, chosen[0], refit)
+        phases, trend, chosen[1] = smooth(measured.imag, sums.energies, 2, chosen[1], refit)
         if abs(from_dc) > 0.3 * sync.gain:
             measured = offsets + sums.dc_errors() / carrier.factors(logs) / slope
-            offsets, _, chosen[2] = smooth(measured, sums.counts, 0, chosen[2])
+            offsets, _, chosen[2] = smooth(measured, sums.counts, 0, chosen[2], refit)
         logs = gains + 1j * phases
         factors = carrier.each_symbol(carrier.factors(logs))
         soft = (equalised - carrier.each_symbol(offsets) * rotating_dc) * factors
@@ -94,7 +95,7 @@ def track(
             break
     errors = sums.error_powers(slicer.constellation.is_real)
     mean_error = float(errors @ sums.counts / sums.counts.sum())
-    relative, _, chosen[3] = smooth(errors / (mean_error + 1e-30), sums.counts, 0, chosen[3])
+    relative, _, chosen[3] = smooth(errors / (mean_error + 1e-30), sums.counts, 0, chosen[3], refit)
     noise = slicer.noise(mean_error * np.maximum(relative, 0.3) + 1e-12)
 
     floor = max(float(sums.errors.sum() / sums.counts.sum()), _NOISE_FLOOR)
@@ -109,11 +110,11 @@ def track(
         dc=sync.dc
         + (complex(offsets @ sums.counts / sums.counts.sum()) / from_dc if offsets.any() else 0),
         error_power=error_power,
+        error_swing=max(1.0, float(np.quantile(relative, 0.95)) / 1.2) if chosen[3] else 1.0,
         contrast=contrast,
-        rates=tuple(rate or 0.0 for rate in chosen),
+        rates=tuple(chosen),
     )
-    if refit:
-        share = _share(bad, sync.equaliser)
+    if refit and len(share := _share(bad, sync.equaliser)) > MARGIN:
         misses = (soft - decided)[share]
         inputs = rows(halves, share) * factors[share, None]
         equaliser, mismatch = sync.equaliser.refit(inputs, misses, _NOISE_FLOOR)
@@ -137,8 +138,8 @@ def _judge(
         bad[low:high] = True
     errors = soft - decided
     errors[bad] = 0
-    bad |= lock_detector.far_from_points(errors, slicer, sync.error_power)
-    if bad.all() or not lock_detector.is_weak(slicer, sync.error_power):
+    bad |= lock_detector.far_from_points(errors, slicer, sync.error_power * sync.error_swing)
+    if bad.all() or not lock_detector.is_weak(slicer, sync.error_power * sync.error_swing):
         return bad, max(sync.contrast, 0.5)
     scores = lock_detector.pattern_scores(soft[~bad], slicer)
     lost = lock_detector.without_pattern(scores, sync.contrast)
@@ -194,7 +195,8 @@ def _retune(
 
 def _share(bad: NDArray[np.bool_], equaliser: Equaliser) -> NDArray[np.intp]:
     """The symbols to learn from: all while the equaliser is young, and then a sample."""
-    good = np.flatnonzero(~bad)
+    # Beside a bad stretch the filters hold some of it, and a cut blocker splashes far.
+    good = np.flatnonzero(~(maximum_filter1d(bad, 2 * REACH + 1) if bad.any() else bad))
     most = max(_SHARE_SYMBOLS, _TRAINED_SYMBOLS - equaliser.symbols)
     return good[:: max(1, int(len(good) / most)) | 1]
 

@@ -43,9 +43,9 @@ class Baseband:
 class Tuner:
     """Brings the band around a carrier to baseband, at about `rate` samples a symbol."""
 
-    def __init__(self, nominal: Nominal, rate: float) -> None:
+    def __init__(self, nominal: Nominal, rate: float, guard_symbols: int = GUARD_SYMBOLS) -> None:
         self._nominal = nominal
-        self._guard = fft.next_fast_len(math.ceil(GUARD_SYMBOLS * nominal.samples_per_symbol), True)
+        self._guard = fft.next_fast_len(math.ceil(guard_symbols * nominal.samples_per_symbol), True)
         symbols = self._guard / nominal.samples_per_symbol
         self._guard_out = fft.next_fast_len(math.ceil(symbols * rate), True)
         self._size, self._size_out = (_GUARDS_A_FRAME * n for n in (self._guard, self._guard_out))
