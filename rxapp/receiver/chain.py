@@ -12,6 +12,8 @@ from rxapp.receiver.demodulator import Demodulator
 from rxapp.receiver.nominal import Nominal
 from rxapp.receiver.result import Reception
 from rxapp.receiver.slicer import Slicer
+from rxapp.receiver.unfold.result import Unfolded
+from rxapp.receiver.unfold.unfolder import Unfolder
 from rxapp.sim.constellation import Constellation, constellation
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import real_number, whole_number
@@ -45,8 +47,11 @@ class Receiver:
         self._demodulator: Demodulator | None = None
         self._real = False
         self._count = 0
-        if fold_threshold != math.inf:
-            raise InputError("This version receives only with fold_threshold=math.inf.")
+        if fold_threshold not in (None, math.inf):
+            fold_threshold = real_number("fold_threshold (--lambda)", fold_threshold, 1e-30, 1e30)
+        self._unfolder = None if fold_threshold == math.inf else Unfolder(fold_threshold)
+        self.unfolded: Unfolded | None = None
+        """The latest stretch that was unfolded, with what is known of the converter."""
 
     def push(self, readings: ArrayLike) -> Reception:
         """Take the next readings, real or complex, and return the symbols that are ready."""
@@ -56,7 +61,11 @@ class Receiver:
         demodulator = self._demodulator or self._start(block)
         starts = range(0, len(block), _BLOCK_SAMPLES)
         self._count += len(block)
-        return Reception.join([demodulator.push(block[n : n + _BLOCK_SAMPLES]) for n in starts])
+        parts = (block[start : start + _BLOCK_SAMPLES] for start in starts)
+        if not self._unfolder:
+            return Reception.join([demodulator.push(part) for part in parts])
+        heard = [self._demodulate(self._unfolder.push(part)) for part in parts]
+        return self._with_findings(Reception.join(heard))
 
     def flush(self) -> Reception:
         """The stream has ended or broken: return the rest."""
@@ -64,11 +73,29 @@ class Receiver:
 
     def skip(self, count: int) -> Reception:
         """As `flush`, where `count` readings were lost: the symbols' numbers jump to match."""
-        return self._demodulator.flush(count) if self._demodulator else self._nothing()
+        if not self._demodulator:
+            return self._nothing()
+        heard = [self._demodulate(self._unfolder.flush())] if self._unfolder else []
+        return self._with_findings(Reception.join([*heard, self._demodulator.flush(count)]))
+
+    def _demodulate(self, unfolded: Unfolded) -> Reception:
+        assert self._demodulator
+        if len(unfolded):
+            self.unfolded = unfolded
+        return self._demodulator.push(unfolded.samples, unfolded.trusted)
+
+    def _with_findings(self, heard: Reception) -> Reception:
+        if (found := self.unfolded) is None:
+            return heard
+        if found.failure and not heard.locked:
+            heard = replace(heard, failure=f"unfolding: {found.failure}")
+        if math.isnan(found.clearance):
+            return heard
+        return replace(heard, clearance=found.clearance, fold_threshold=found.fold_threshold)
 
     def _nothing(self) -> Reception:
         if self._demodulator:
-            return self._demodulator.push(np.empty(0))
+            return self._with_findings(self._demodulator.push(np.empty(0)))
         return Reception.erasures(self.constellation, 0, 0)
 
     def _start(self, block: NDArray[Any]) -> Demodulator:
