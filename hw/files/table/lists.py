@@ -89,7 +89,7 @@ def _rows(text: str, dialect: Dialect) -> Columns:
         if count < _FEWEST and not (rows and count and count >= len(cells) - 1 and count != 1):
             above.append("\t".join(dialect.cells(line[:_JUDGED_CHARACTERS])))
             continue
-        has_names = has_names or (not rows and not cells[0])  # as pandas writes its index
+        has_names = has_names or cells[:3] == ["", "0", "1"]  # pandas numbers rows and columns
         names.append(cells.pop(0) if has_names or not dialect.count(cells[:1]) else "")
         rows.append(_numbers(cells, dialect))
     return array_columns(_stacked(rows), _labels(names, rows), find_facts(above))

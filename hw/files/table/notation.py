@@ -33,7 +33,7 @@ def _word(name: str, digits: str, bits: int, marks: str) -> Notation:
 
 
 def _complex(found: re.Match[str]) -> complex:
-    return complex(re.sub(r"[ *]", "", found[1]).lower().replace("i", "j").replace(",", "."))
+    return complex(re.sub(r"[ *()]", "", found[0]).lower().replace("i", "j").replace(",", "."))
 
 
 def _seconds(found: re.Match[str]) -> float:
@@ -44,7 +44,7 @@ def _seconds(found: re.Match[str]) -> float:
 HEX, BINARY = _word("hexadecimal", "0-9a-f", 4, "xh"), _word("binary", "01", 1, "b")
 COMPLEX = Notation(
     "complex",
-    re.compile(rf"\(?([+-]?{_REAL}(?: ?[+-] ?{_REAL}\*?[ij]|[ij])?)\)?", re.I | re.A),
+    re.compile(rf"\(?[+-]?(?:{_REAL} ?[+-] ?)?{_REAL}\*?[ij]\)?|[+-]?{_REAL}", re.I | re.A),
     _complex,
 )
 _DATE, _ZONE = r"(?:.{0,30}?[ T_-])?", r"(?: ?(?:[A-Z]{1,4}|[ap]m|[+-]\d\d:?\d\d))?"
@@ -68,7 +68,7 @@ def is_spelled(cell: str) -> bool:
 
 def stated_radixes(cells: Sequence[str]) -> dict[int, Notation | None]:
     """What a row such as `Radix - UNSIGNED,HEX` says of each column; empty for any other row."""
-    words = [cell.lower().removeprefix("radix").strip(" -:") for cell in cells]
+    words = [cell.lower().removeprefix("radix").strip(" -:\u2013\u2014") for cell in cells]
     if len(cells) > 1 and all(word in _STATED for word in words if word):
         return {place: _STATED[word] for place, word in enumerate(words) if word}
     if cells and cells[0].lower().startswith("radix") and words[0] in _STATED:

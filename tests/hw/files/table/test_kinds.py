@@ -172,6 +172,8 @@ FAULTS = {
     "a channel that starts late": (padded(",0.5", 3, 0), "Line 3.*--salvage"),
     "a word that is no hex": (ila("HEX", "{:03x}").replace("\n50,50,0,", "\n50,50,0,g"), "Line 53"),
     "a typo among decimals": (table("", "{}", [*WORDS, "12a", *WORDS]), "Line 121"),
+    "an accountant's minus": (table("t,a", "{},{}", N, ["0.5", "(0.25)"] * 60), "Line 3"),
+    "a row that lacks its first": (f",{row(A[1:])}\n{row(B)}", "same length"),
     "a list cut short": (str(A.tolist())[:-9], "truncated"),
     "a row cut short": (f"{row(A)}\n{row(B[:70])}", "truncated"),
     "an array printed in part": (str(np.arange(5000) / 7), "print the whole array"),
