@@ -8,6 +8,7 @@ from rxapp.hw.backend import Backend, RecordSettings, SourceSettings
 from rxapp.hw.files.settings import FileSettings
 from rxapp.hw.iio.settings import IioSettings
 from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.sim.channel_settings import Channel
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import changed_flags, one_of, option
 from rxapp.sim.link_options import LinkOptions
@@ -21,8 +22,8 @@ _TAKEN_BY = {
     "--input": ("replay",),
     "--channel": ("replay", "zmq", "iio"),
     "--symbol-rate": ("replay", "zmq", "iio"),
-    "--modulation": ("pluto", "replay", "zmq", "iio"),
     "--carrier": ("pluto", "replay", "zmq", "iio"),
+    "--esn0-db": BACKENDS,
     "--fold": ("replay", "zmq", "iio"),
     "--values": ("replay", "zmq", "iio"),
     "--first-symbol-at": ("replay", "zmq", "iio"),
@@ -41,6 +42,7 @@ class BackendSettings:
         None, "A profile from `rxapp calibrate`: detect for that converter, or emulate it."
     )
     link: LinkOptions = field(default_factory=LinkOptions)
+    channel: Channel = field(default_factory=Channel)
     record: RecordSettings = field(default_factory=RecordSettings)
     pluto: PlutoSettings = field(default_factory=PlutoSettings)
     iio: IioSettings = field(default_factory=IioSettings)
@@ -55,11 +57,14 @@ class BackendSettings:
             self.link.converter(iq=False)
         elif self.backend != "replay":  # else a recording may supply the rest
             source.refuse_carrier()
+            if given := changed_flags(self.channel):
+                raise InputError(f"{given[0]} needs --modulation, such as qam16.")
             if not self.converter:
                 self.link.resolve()
         for group, usually in (
             (self.source, BACKENDS),
             (self.record, BACKENDS),
+            (self.channel, ("emulated",)),
             (self.pluto, ("pluto",)),
             (self.iio, ("iio",)),
             (self.files, ("replay", "zmq")),
@@ -82,7 +87,7 @@ def make_backend(settings: BackendSettings) -> Backend:
     if settings.backend == "emulated":
         from rxapp.hw.emulated import EmulatedBackend
 
-        return EmulatedBackend(link, source)
+        return EmulatedBackend(link, source, settings.channel)
     if settings.backend == "pluto":
         from rxapp.hw.pluto.backend import PlutoBackend
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from rxapp.hw.backend import Backend, SourceSettings, carrier_of, samples_per_symbol
 from rxapp.hw.files import extension
@@ -90,7 +91,8 @@ class ReplayBackend:
             signal=signal,
             carries_test_signal=recorded.carries_test_signal
             and bool(signal) == bool(recorded.signal),
-            noise_known=not signal and (recorded.noise_known or self._link.states_noise),
+            noise_known=(recorded.noise_known and bool(signal) == bool(recorded.signal))
+            or self._link.states_noise,
         )
         status = extension.recorded_status(capture)
         if "sigma" in changed:
@@ -105,7 +107,7 @@ class ReplayBackend:
         if not (signal or source.modulation):
             source.refuse_carrier()
             return None
-        given = {
+        given: dict[str, Any] = {
             "modulation": source.modulation,
             "pulse": self._link.pulse,
             "carrier": None if source.carrier_hz is None else carrier_of(rate_hz, source),

@@ -1,17 +1,17 @@
 """The `rxapp` SigMF extension, as docs/rxapp.sigmf-ext.md describes it."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from rxapp.hw.files.base import Capture
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import real_number, whole_number
+from rxapp.sim.core.options import real_number
 from rxapp.sim.core.stream import CODES, READINGS, StreamInfo
+from rxapp.sim.core.versions import check_version
 from rxapp.sim.pattern import PATTERN_VERSION
 
-VERSION = "1.0.0"
+VERSION = "1.1.0"
 DECLARATION = {"name": "rxapp", "version": "1.0.0", "optional": True}
 
 KIND = "rxapp:kind"
@@ -77,20 +77,5 @@ def check_versions(path: Path, fields: Mapping[str, Any]) -> None:
     declared = fields.get("core:extensions")
     for entry in declared if isinstance(declared, list) else ():
         if isinstance(entry, dict) and entry.get("name") == DECLARATION["name"]:
-            version = str(entry.get("version"))
-            if not _numbers(version) or _numbers(version) > _numbers(VERSION):
-                raise InputError(
-                    f"{path} has version {version} of the rxapp extension, but this rxapp reads "
-                    f"up to {VERSION}; upgrade rxapp."
-                )
-    pattern = whole_number(f"{path}: {PATTERN}", fields.get(PATTERN, 1), 1, 2**31)
-    if pattern > PATTERN_VERSION:
-        raise InputError(
-            f"{path} carries version {pattern} of the test pattern, but this rxapp knows up to "
-            f"{PATTERN_VERSION}; upgrade rxapp."
-        )
-
-
-def _numbers(version: str) -> list[int]:
-    """The major and minor numbers; the third changes only the description's wording."""
-    return [int(number) for number in re.findall(r"\d{1,9}", version)[:2]]
+            check_version(f"The rxapp extension of {path}", entry.get("version"), VERSION)
+    check_version(f"The test pattern of {path}", fields.get(PATTERN, 1), PATTERN_VERSION)

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
 import time
 from collections.abc import Mapping
@@ -31,6 +32,15 @@ def recording_paths(path: Path) -> tuple[Path, Path]:
     named = path.suffix.lower() in (META_SUFFIX, DATA_SUFFIX, ".sigmf")
     stem = path.with_suffix("") if named else path
     return Path(f"{stem}{META_SUFFIX}"), Path(f"{stem}{DATA_SUFFIX}")
+
+
+def unused_path(path: Path) -> Path:
+    """The next name of a series that is free: `run-2.npy` after `run.npy`, then `run-3.npy`."""
+    stem, _, last = path.stem.rpartition("-")
+    if not (last.isdecimal() and path.with_stem(stem or last).exists()):
+        stem = path.stem
+    names = (path.with_stem(f"{stem}-{number}") for number in itertools.count(2))
+    return next(name for name in names if not name.exists())
 
 
 class SigmfWriter:

@@ -24,6 +24,8 @@ def check_outputs(jobs: Sequence[Job], report: Path | None = None) -> None:
 
 
 def _check_recording(path: Path, settings: RecordSettings) -> None:
+    if path.is_dir() or recording_paths(path)[0].name.startswith((".sigmf", "..")):
+        raise InputError(f"--record needs a name for the files, such as run; not {path}.")
     raw = raw_path(path)
     for file in (*recording_paths(path), *(recording_paths(raw) if settings.record_raw else ())):
         _check("--record", file, settings.overwrite)

@@ -18,6 +18,7 @@ from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.settings import AcquisitionJob, Limits, MonitorJob, ScoreSettings
 from rxapp.pipeline.supervisor import Supervisor
 from rxapp.sim.core.options import option
+from rxapp.sim.core.text import counted
 
 _BIND_HELP = "Where to listen for {}: PORT or HOST:PORT. Port 0 takes a free one."
 _JSON_HELP = "Print the address, and at the end the totals, as JSON lines."
@@ -37,6 +38,9 @@ class AcquireSockets(_Sockets):
     """Sockets"""
 
     bind: str = option(SAMPLES_ADDRESS, _BIND_HELP.format("the detector"))
+    unfolded: str | None = option(
+        None, "Where to listen for a monitor that wants unfolded samples for a conventional ADC."
+    )
     json: bool = option(False, _JSON_HELP)
 
 
@@ -54,6 +58,9 @@ class MonitorSockets(_Sockets):
     """Sockets"""
 
     connect: str = option(SYMBOLS_ADDRESS, "Where `rxapp detect` listens.")
+    unfolded: str | None = option(
+        None, "Where `rxapp acquire --unfolded` listens: compare with a conventional ADC."
+    )
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,9 @@ def acquire(sockets: AcquireSockets, limits: Limits, backend: BackendSettings) -
 
     The stages start in any order. The run begins once a detector and a monitor are ready.
     """
-    job = AcquisitionJob(backend, limits, bind=_bind_address(sockets), keys=sockets.keys)
+    bind = _bind_address("--bind", sockets.bind, sockets.keys)
+    unfolded = sockets.unfolded and _bind_address("--unfolded", sockets.unfolded, sockets.keys)
+    job = AcquisitionJob(backend, limits, bind=bind, keys=sockets.keys, unfolded=unfolded)
     _serve("acquisition", job, "a detector", sockets.json)
 
 
@@ -80,7 +89,9 @@ def detect(sockets: DetectSockets, detector: DetectorSettings) -> None:
     The link's settings come with the samples. The stages start in any order.
     """
     connect = full_address("--connect", sockets.connect)
-    job = DetectorJob(detector, connect, _bind_address(sockets), sockets.keys)
+    job = DetectorJob(
+        detector, connect, _bind_address("--bind", sockets.bind, sockets.keys), sockets.keys
+    )
     _serve("detector", job, f"samples from {connect} and a monitor", sockets.json)
 
 
@@ -93,7 +104,8 @@ def monitor(
     The first monitor counts every symbol. Later ones observe, and never slow the run.
     """
     connect = full_address("--connect", sockets.connect)
-    watch([MonitorJob(score, output.overwrite, connect, sockets.keys)], view)
+    unfolded = sockets.unfolded and full_address("--unfolded", sockets.unfolded)
+    watch([MonitorJob(score, output.overwrite, connect, sockets.keys, unfolded)], view)
 
 
 def keys(file: Annotated[Path, typer.Argument(help="The key file to create.")]) -> None:
@@ -107,9 +119,9 @@ def keys(file: Annotated[Path, typer.Argument(help="The key file to create.")]) 
     show(f"Wrote {file}. Copy it to each host in secret, and give each stage --keys {file}.")
 
 
-def _bind_address(sockets: AcquireSockets | DetectSockets) -> str:
-    address = full_address("--bind", sockets.bind)
-    if not (is_loopback(address) or sockets.keys):
+def _bind_address(flag: str, text: str, keys: Path | None) -> str:
+    address = full_address(flag, text)
+    if not (is_loopback(address) or keys):
         tell(
             f"Warning: anyone who can reach {address} can read the stream or take it over. "
             "Make a key file with `rxapp keys FILE`, and give each stage --keys FILE."
@@ -122,7 +134,12 @@ def _serve(stage: str, job: AcquisitionJob | DetectorJob, awaited: str, as_json:
     check_outputs([job])
     supervisor = Supervisor([job])
 
+    stall = ""
+
     def tick() -> None:
+        nonlocal stall
+        if supervisor.stall != stall and (stall := supervisor.stall):
+            tell(f"Warning: {stall}.")
         if address := supervisor.news(stage, "address"):
             tell(f"Listening on {address}, and waiting for {awaited}.")
             if as_json:
@@ -140,6 +157,7 @@ def _serve(stage: str, job: AcquisitionJob | DetectorJob, awaited: str, as_json:
     if as_json:
         show(json.dumps({"type": "summary", **totals, "error": str(fault) if fault else None}))
     elif totals.get("samples") or totals.get("refused_messages"):
-        show(f"{totals['samples']:,} samples; {totals['refused_messages']:,} messages refused.")
+        refused = counted(totals["refused_messages"], "message")
+        show(f"{counted(totals['samples'], 'sample')}; {refused} refused.")
     if fault:
         raise fault

@@ -1,8 +1,8 @@
-"""Following supervised stages from the command line: signals, views, and the exit status."""
+"""Following supervised stages from the command line: keys, views, and the exit status."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,9 +11,11 @@ import typer
 from rxapp.cli.outputs import check_outputs
 from rxapp.metrics.statistics import Statistics
 from rxapp.monitor import wording
+from rxapp.monitor.traces import Traces
 from rxapp.monitor.views import make_view, tell
 from rxapp.pipeline.outcome import outcome_of
-from rxapp.pipeline.settings import Job, MonitorJob
+from rxapp.pipeline.settings import AcquisitionJob, Job, MonitorJob
+from rxapp.pipeline.steering import KEYS, STEERED_BACKENDS
 from rxapp.pipeline.supervisor import Supervisor
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number
@@ -29,9 +31,11 @@ class ViewSettings:
     """Results"""
 
     json: bool = option(False, "Print JSON lines only. The last is the summary.")
-    plot: bool = option(False, "Open a live plot of the samples, the soft symbols and the SER.")
+    plot: bool = option(False, "Open a live plot: waveform, spectrum, constellation and SER.")
     report: Path | None = option(None, "Save that plot as FILE.png at the end.")
-    max_ser: float | None = option(None, "Exit with status 1 if the SER is above this.")
+    max_ser: float | None = option(
+        None, "Exit with status 1 if the SER is above this. Time without lock counts as wrong."
+    )
 
     def __post_init__(self) -> None:
         if self.max_ser is not None:
@@ -43,45 +47,83 @@ class ViewSettings:
 def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:
     """Run stages that end in a monitor, show its statistics, and exit as they deserve."""
     check_outputs(jobs, settings.report)
-    if isinstance(jobs[0], MonitorJob):
-        tell(f"Waiting for a detector at {jobs[0].connect}.")
-    supervisor, view = Supervisor(jobs), make_view(settings.json)
-    statistics = Statistics()
-
-    def tick() -> None:
-        nonlocal statistics
-        if notice := supervisor.news("detector", "compiling"):
-            tell(notice)
-        if reported := supervisor.news("monitor", "statistics"):
-            statistics = Statistics.from_json(reported)
-            view.update(statistics)
-        if window:
-            window.update(statistics)
-
-    with supervisor.stopping_on_signals(), closing(view), ExitStack() as stack:
-        window = _open_window(stack) if settings.plot else None
-        outcome = outcome_of(supervisor, supervisor.run(tick))
-        view.finish(outcome.statistics, str(outcome.fault) if outcome.fault else None)
+    first, draws = jobs[0], settings.plot or settings.report is not None
+    if isinstance(first, MonitorJob):
+        tell(f"Waiting for a detector at {first.connect}.")
+    supervisor = Supervisor(
+        [replace(job, draws=draws) if isinstance(job, MonitorJob) else job for job in jobs]
+    )
+    with supervisor.stopping_on_signals(), ExitStack() as stack:
+        screen = _Screen(supervisor, settings, _steering_keys(first), stack)
+        outcome = outcome_of(supervisor, supervisor.run(screen.tick), settings.max_ser is not None)
+        screen.view.finish(outcome.statistics, str(outcome.fault) if outcome.fault else None)
         if settings.report and outcome.statistics.samples:
             from rxapp.monitor.window import save_report
 
-            save_report(outcome.statistics, settings.report)
+            save_report(outcome.statistics, screen.traces(), settings.report)
     if outcome.fault:
         raise outcome.fault
-    ser = outcome.statistics.ser
+    ser = outcome.statistics.ser_with_outages
     if settings.max_ser is not None and ser is not None and ser > settings.max_ser:
-        tell(f"The SER, {wording.ratio(ser)}, is above --max-ser {settings.max_ser:g}.")
+        what = "The SER" if ser == outcome.statistics.ser else "With its time out of lock, the SER"
+        tell(f"{what}, {wording.ratio(ser)}, is above --max-ser {settings.max_ser:g}.")
         raise typer.Exit(1)
 
 
-def _open_window(stack: ExitStack) -> "PlotWindow | None":
-    from rxapp.monitor.window import NoDisplayError, PlotWindow
+class _Screen:
+    """The terminal view and the window, with the keys of both."""
+
+    def __init__(
+        self, supervisor: Supervisor, settings: ViewSettings, keys: dict[str, str], stack: ExitStack
+    ) -> None:
+        self._supervisor, self._keys = supervisor, keys
+        hint = " · ".join(["q quit", *(f"{k}/{k.upper()} {name}" for k, name in keys.items())])
+        self.view = stack.enter_context(closing(make_view(settings.json, hint)))
+        self._window = _open_window(stack, hint) if settings.plot else None
+        self._statistics = Statistics()
+        self._stall = ""
+
+    def traces(self) -> Traces:
+        return Traces(**self._supervisor.reported("monitor", "traces") or {})
+
+    def tick(self) -> None:
+        supervisor = self._supervisor
+        if notice := supervisor.news("detector", "compiling"):
+            tell(notice)
+        for notice in supervisor.news("acquisition", "notice") or ():
+            tell(notice)
+        if earlier := supervisor.news("monitor", "earlier"):
+            tell(wording.one_line(Statistics.from_json(earlier)))
+        if reported := supervisor.news("monitor", "statistics"):
+            self._statistics = Statistics.from_json(reported)
+        was_stalled, self._stall = self._stall, supervisor.stall
+        shown = self._statistics
+        if self._stall:
+            shown = replace(shown, readings={**shown.readings, "state": self._stall})
+        if reported or self._stall or was_stalled:
+            self.view.update(shown)
+        typed = self.view.keys()
+        if self._window:
+            typed += self._window.update(shown, self.traces())
+        for key in typed:
+            if key in "qQ":
+                supervisor.request_stop()
+            elif key.lower() in self._keys:
+                supervisor.order("acquisition", {"key": key})
+
+
+def _steering_keys(job: Job) -> dict[str, str]:
+    if not (isinstance(job, AcquisitionJob) and job.backend.backend in STEERED_BACKENDS):
+        return {}
+    has_blocker = bool(job.backend.channel.blocker)
+    return {key: name for key, name in KEYS.items() if has_blocker or name != "blocker"}
+
+
+def _open_window(stack: ExitStack, hint: str) -> "PlotWindow | None":
+    from rxapp.monitor.window import NoWindowError, PlotWindow
 
     try:
-        return stack.enter_context(closing(PlotWindow()))
-    except NoDisplayError:
-        tell(
-            "Warning: --plot found no display, or no GUI toolkit such as Tk, so the run goes on "
-            "without a window. --report FILE.png saves the same plot."
-        )
+        return stack.enter_context(closing(PlotWindow(hint)))
+    except NoWindowError as error:
+        tell(f"Warning: {error} The run goes on without it; --report FILE.png saves the same plot.")
         return None

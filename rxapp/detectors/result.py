@@ -57,6 +57,8 @@ class Decided:
         return Decided(self.index + start, self.detection[start:stop], realign, self.status, relock)
 
 
+Recent = tuple[NDArray[Any], NDArray[Any]]
+"""For the plot, as a detector's `recent`: its latest readings, and what they unfold to."""
+
 StreamDetector = Stage[Block, list[Decided]]
 """Turns a stream's blocks into decisions."""
-Receiver = Any

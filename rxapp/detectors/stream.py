@@ -8,21 +8,30 @@ import numpy as np
 
 from rxapp.block.search import search
 from rxapp.detectors.methods import blocking_for, detect_part
-from rxapp.detectors.result import Decided, StreamDetector
+from rxapp.detectors.result import Decided, Detection, Recent, StreamDetector
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import code_dtype
 from rxapp.sim.core.cutter import Cutter, Window
 from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.pulse import sampled_spectrum
 
 _BLOCK_SAMPLES = 2**16
 _BLOCK_SECONDS = 0.04
 _WARM_UP_SYMBOLS = 256
+_SHOWN_SYMBOLS = 1024
 
 
 def make_receiver(info: StreamInfo, settings: DetectorSettings) -> StreamDetector:
     """The receiver for a stream, with its kernels compiled."""
     if info.samples_per_symbol is None:
         return ClockedDetector(info, settings)
+    if info.signal:
+        from rxapp.detectors.adaptive import AdaptiveDetector, warm_up
+
+        detector = AdaptiveDetector(info, settings)
+        warm_up(info)
+        return detector
     from rxapp.detectors.blind.receiver import BlindReceiver
 
     class Blind(BlindReceiver):
@@ -56,8 +65,25 @@ class ClockedDetector:
         self._running: deque[Future[Decided]] = deque()
         self._realign = False
         self._end = 0
+        self._latest: tuple[Window, Detection] | None = None
         self._resume(0)
         _warm_up(info, settings)
+
+    @property
+    def recent(self) -> Recent | None:
+        """Recent codes' values, and those moved by whole folds to the soft symbols' waveform."""
+        if self._latest is None:
+            return None
+        (window, found), link = self._latest, self._info.link
+        converter, soft = calibrated(link), found.soft[:_SHOWN_SYMBOLS].astype(float)
+        pulse = sampled_spectrum(len(soft), link.oversampling, link.roll_off)
+        spectrum = np.fft.fft(soft, axis=0).take(np.arange(len(pulse)), axis=0, mode="wrap")
+        wave = np.fft.irfft(spectrum * pulse[:, None], len(soft) * link.oversampling, axis=0)
+        inner = slice(len(wave) // 4, len(wave) * 3 // 4)  # the ends wrap around
+        folded = converter.values[window.samples[window.own][inner]]
+        wraps = np.round((wave[inner][: len(folded)] - folded) / converter.fold_step)
+        rails = np.array([1, 1j] if link.iq else [1])
+        return folded @ rails, (folded + wraps * converter.fold_step) @ rails
 
     def push(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""
@@ -98,6 +124,8 @@ class ClockedDetector:
         found = detect_part(
             window.samples, link, window.own.start, range(symbols), margin, self._settings
         )
+        if self._latest is None or not window.is_last:
+            self._latest = window, found
         return Decided(index, found, realign)
 
     def _collect(self, leave: int) -> list[Decided]:
@@ -106,8 +134,6 @@ class ClockedDetector:
         while self._running and (len(self._running) > leave or self._running[0].done()):
             decided.append(self._running.popleft().result())
         return decided
-
-    feed, finish = push, flush
 
 
 def _warm_up(info: StreamInfo, settings: DetectorSettings) -> None:

@@ -98,7 +98,7 @@ class PatternAligner(Aligner):
         numbers = symbols.numbered(pattern.indices)
         payload = numbers[pattern.is_payload]
         super().__init__(symbols, self._period, np.bincount(payload).max() / len(payload))
-        self.search_cost = -(-self._period // _SEARCH_LAGS)
+        self.search_cost = -(-self._period // _SEARCH_LAGS) * len(symbols.orientations)
         self._numbers = np.resize(numbers, self._period + MAX_STRETCH_SYMBOLS)
         self._is_payload = np.resize(pattern.is_payload, len(self._numbers))
         # Symbols become points on the unit circle, which correlate best where they agree.

@@ -1,5 +1,7 @@
 """Error counts over a run of any length, in bounded memory."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,22 +11,22 @@ _CAPACITY = 128
 class Batches:
     """Sums consecutive windows into batches, whose length doubles whenever they fill up."""
 
-    def __init__(self) -> None:
-        self._counts = np.zeros((2, _CAPACITY), np.int64)
+    def __init__(self, kind: type = np.int64) -> None:
+        self._counts = np.zeros((2, _CAPACITY), kind)
         self._windows = 0
         self._windows_a_batch = 1
 
     @property
-    def errors(self) -> NDArray[np.int64]:
+    def errors(self) -> NDArray[Any]:
         """The errors in each batch so far."""
         return self._counts[0, : -(-self._windows // self._windows_a_batch)]
 
     @property
-    def symbols(self) -> NDArray[np.int64]:
+    def symbols(self) -> NDArray[Any]:
         """The symbols compared in each batch so far."""
         return self._counts[1, : len(self.errors)]
 
-    def add(self, errors: NDArray[np.integer], symbols: NDArray[np.integer]) -> None:
+    def add(self, errors: NDArray[Any], symbols: NDArray[Any]) -> None:
         """Append windows, given the counts of each."""
         numbers = np.arange(self._windows, self._windows + len(errors))
         self._windows += len(errors)
@@ -33,4 +35,4 @@ class Batches:
             self._counts = np.hstack([pairs, np.zeros_like(pairs)])
             self._windows_a_batch *= 2
         for row, counts in zip(self._counts, (errors, symbols), strict=True):
-            np.add.at(row, numbers // self._windows_a_batch, counts.astype(np.int64))
+            np.add.at(row, numbers // self._windows_a_batch, counts.astype(row.dtype))

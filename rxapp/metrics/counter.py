@@ -111,8 +111,6 @@ class SerCounter:
         if len(self._symbols):
             self._score_tail()
 
-    add, finish = push, flush
-
     def _windows_needed(self) -> int:
         """A search is costly, so after some failures one serves for a run of windows."""
         if self.lock == "locked" or self._failed_searches < _EAGER_SEARCHES:

@@ -6,27 +6,24 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+from rxapp.sim.core.signal import Signal
 from rxapp.sim.link import Link
 
 
 @dataclass(frozen=True)
-class Traces:
-    """What the plot draws."""
+class History:
+    """The counts of each batch of the run."""
 
-    folded: list[float] = field(default_factory=list)
-    """Recent samples of the first rail."""
-    soft: list[list[float]] = field(default_factory=list)
-    """Recent soft symbols, a list a rail."""
-    errors_by_batch: list[int] = field(default_factory=list)
-    symbols_by_batch: list[int] = field(default_factory=list)
+    errors: list[int] = field(default_factory=list)
+    symbols: list[int] = field(default_factory=list)
 
     def parts(self, most: int) -> list[tuple[int, int, int]]:
         """The run in nearly equal parts: the symbols before each, its errors and its symbols.
 
-        >>> Traces([], [], [1, 0, 2, 5], [10, 10, 10, 10]).parts(2)
+        >>> History([1, 0, 2, 5], [10, 10, 10, 10]).parts(2)
         [(0, 1, 20), (20, 7, 20)]
         """
-        errors, symbols = self.errors_by_batch, self.symbols_by_batch
+        errors, symbols = self.errors, self.symbols
         edges = sorted({len(symbols) * part // most for part in range(most + 1)})
         return [
             (sum(symbols[:start]), sum(errors[start:stop]), sum(symbols[start:stop]))
@@ -37,7 +34,7 @@ class Traces:
 
 @dataclass(frozen=True)
 class Statistics:
-    """But for `traces`, each field is a key of the JSON summary; docs/running.md defines them."""
+    """But for `history`, each field is a key of the JSON summary; docs/running.md defines them."""
 
     symbols: int = 0
     errors: int = 0
@@ -46,17 +43,29 @@ class Statistics:
     ser_high: float | None = None
     ser_bound: float | None = None
     ser_from_mer: float | None = None
+    ser_with_outages: float | None = None
+    availability: float | None = None
+    bits: int = 0
+    bit_errors: int = 0
+    ber: float | None = None
     ser_conventional: float | None = None
+    conventional_symbols: int = 0
+    conventional_mer_db: float | None = None
+    conventional_bits: int | None = None
     recent_symbols: int = 0
     recent_errors: int = 0
     recent_ser_low: float | None = None
     recent_ser_high: float | None = None
     lock: str = "searching"
+    orientation: str | None = None
+    failure: str | None = None
     erased_symbols: int = 0
     sync_losses: int = 0
     decided_symbols: int = 0
     unplaced_symbols: int = 0
+    unlocked_symbols: int = 0
     mer_db: float | None = None
+    evm_percent: float | None = None
     samples: int = 0
     dropped_samples: int = 0
     overflows: int = 0
@@ -68,6 +77,9 @@ class Statistics:
     source: str = ""
     detector: str = ""
     link: Link | None = None
+    signal: Signal | None = None
+    kind: str = ""
+    sample_rate_hz: float | None = None
     has_symbol_clock: bool = True
     has_reference: bool = True
     is_file: bool = False
@@ -75,23 +87,26 @@ class Statistics:
     readings: Mapping[str, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    traces: Traces = field(default_factory=Traces)
+    history: History = field(default_factory=History)
 
     def summary(self) -> dict[str, Any]:
         """What --json prints."""
         values = vars(self) | {"link": self.link and self.link.to_json()}
-        del values["traces"]
+        values["signal"] = self.signal and self.signal.to_json()
+        del values["history"]
         return values
 
     def to_json(self) -> dict[str, Any]:
         """Everything as plain values, for `from_json`."""
-        return self.summary() | {"traces": vars(self.traces)}
+        return self.summary() | {"history": vars(self.history)}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> "Statistics":
         """Rebuild the statistics that our own monitor process reported."""
         link = values["link"] and Link.from_json(values["link"])
-        return cls(**{**values, "link": link, "traces": Traces(**values["traces"])})
+        signal = values["signal"] and Signal.from_json(values["signal"])
+        history = History(**values["history"])
+        return cls(**{**values, "link": link, "signal": signal, "history": history})
 
 
 def warning_key(warning: str) -> str:

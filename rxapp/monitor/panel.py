@@ -12,6 +12,7 @@ from rich.text import Text
 
 from rxapp.metrics.statistics import Statistics
 from rxapp.monitor import wording
+from rxapp.monitor.keyboard import Keyboard
 from rxapp.sim.core.text import counted, printable
 
 MAX_WIDTH = 96
@@ -20,29 +21,38 @@ _GUTTER = 3
 _ERRORS_FOR_A_RATIO = 20
 _DECADES = 8
 _SPARKS = "▁▂▃▄▅▆▇█"
-_TROUBLE = {"Erased", "Dropped", "Overflows", "Sync losses", "Unplaced", "Refused messages"}
+_TROUBLE = {"Erased", "Dropped", "Overflows", "Sync losses", "Unplaced", "Without lock"}
+_TROUBLE |= {"Refused messages"}
 
 
 class LiveView:
     """Redraws one panel in place, and leaves its last state as the summary."""
 
-    def __init__(self) -> None:
+    def __init__(self, hint: str) -> None:
         self._live = Live(auto_refresh=False)
+        self._keyboard = Keyboard()
+        self._hint = hint if self._keyboard.is_present else ""
 
     def update(self, statistics: Statistics) -> None:
         self._live.start()
         # An echoed Ctrl-C that wrapped would push the panel down a line.
-        self._live.update(panel(statistics, self._live.console.width - len("^C")), refresh=True)
+        width = self._live.console.width - len("^C")
+        self._live.update(panel(statistics, width, self._hint), refresh=True)
+
+    def keys(self) -> str:
+        return self._keyboard.keys()
 
     def finish(self, statistics: Statistics, error: str | None) -> None:
+        self._hint = ""
         if statistics.samples or self._live.is_started:
             self.update(statistics)
 
     def close(self) -> None:
+        self._keyboard.close()
         self._live.stop()
 
 
-def panel(statistics: Statistics, width: int) -> Panel:
+def panel(statistics: Statistics, width: int, hint: str = "") -> Panel:
     """The whole view, for a terminal this wide."""
     width = min(width, MAX_WIDTH)
     sections: list[RenderableType] = [
@@ -50,10 +60,12 @@ def panel(statistics: Statistics, width: int) -> Panel:
     ]
     if statistics.has_reference:
         sections.append(_error_rates(statistics))
+    elif statistics.mer_db is not None:
+        sections.append(_quality(statistics))
     for pairs in (wording.counts(statistics), wording.readings(statistics)):
         if pairs:
             sections.append(_grid(pairs, width))
-    if statistics.notes or statistics.warnings:
+    if statistics.notes or statistics.warnings or statistics.failure:
         sections.append(_remarks(statistics))
     spaced = [part for section in sections for part in (section, "")][:-1]
     return Panel(
@@ -61,6 +73,7 @@ def panel(statistics: Statistics, width: int) -> Panel:
         box.ROUNDED,
         title=Text("rxapp", "bold not dim"),
         title_align="left",
+        subtitle=hint or None,
         border_style="dim",
         width=width,
     )
@@ -68,7 +81,7 @@ def panel(statistics: Statistics, width: int) -> Panel:
 
 def _heading(statistics: Statistics) -> Table:
     state = wording.state(statistics)
-    is_bad = state in ("pattern lost", "no signal")
+    is_bad = state in ("pattern lost", "no signal", "no lock") or state.startswith("stalled")
     colour = "green" if state == "locked" else "red" if is_bad else "yellow"
     heading = Table.grid(expand=True, padding=(0, 2))
     heading.add_column(ratio=1)
@@ -103,24 +116,29 @@ def _error_rates(statistics: Statistics) -> Table:
             wording.interval(errors, low, high),
             _Bar(errors / symbols if errors else high, "cyan", "━" if errors else "╌"),
         )
-    ser, bound, conventional = statistics.ser, statistics.ser_bound, statistics.ser_conventional
-    excess = ""
+    ser, (label, bound), excess = statistics.ser, wording.bound(statistics), ""
     if ser and bound and statistics.errors >= _ERRORS_FOR_A_RATIO and ser < 1000 * bound:
         excess = f"running at {ser / bound:.2f} ×"
     table.add_row(
-        "Ideal bound",
-        Text(wording.ratio(bound), "green"),
-        Text(excess, "dim"),
-        _Bar(bound, "green"),
+        label, Text(wording.ratio(bound), "green"), Text(excess, "dim"), _Bar(bound, "green")
     )
-    if statistics.link and statistics.has_symbol_clock:
-        table.add_row(
-            "Conventional ADC",
-            Text(wording.simulated_ser(conventional), "magenta"),
-            Text(f"{counted(statistics.link.bits, 'bit')}, best range", "dim"),
-            _Bar(conventional, "magenta"),
-        )
+    if rival := wording.conventional(statistics):
+        bar = _Bar(statistics.ser_conventional, "magenta")
+        table.add_row("Conventional ADC", Text(rival[0], "magenta"), Text(rival[1], "dim"), bar)
+    if statistics.conventional_bits:
+        bits = counted(statistics.conventional_bits, "bit")
+        table.add_row("  draws level at", Text(bits, "magenta"))
     table.add_row("Over the run", "", Text("start to now", "dim"), _Trend(statistics))
+    return table
+
+
+def _quality(statistics: Statistics) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_row("MER", Text(wording.decibels(statistics.mer_db), "bold cyan"))
+    for label, value in wording.comparisons(statistics):
+        if label == "Implied by MER":
+            label = "SER implied by it"
+        table.add_row(label, value)
     return table
 
 
@@ -153,6 +171,7 @@ def _remarks(statistics: Statistics) -> Table:
     for mark, style, texts in (
         ("·", "dim", statistics.notes),
         ("!", "yellow", statistics.warnings),
+        ("!", "red", [statistics.failure] if statistics.failure else []),
     ):
         for text in texts:
             remarks.add_row(mark, Text(printable(text)), style=style)
@@ -189,11 +208,11 @@ class _Trend:
     """The SER of each part of the run, from 0 to twice the running SER or to the worst part."""
 
     def __init__(self, statistics: Statistics) -> None:
-        self._traces = statistics.traces
+        self._history = statistics.history
         self._ser = statistics.ser or 0
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        rates = [errors / symbols for _, errors, symbols in self._traces.parts(options.max_width)]
+        rates = [errors / symbols for _, errors, symbols in self._history.parts(options.max_width)]
         top = max([*rates, 2 * self._ser]) or 1
         yield Text(
             "".join(_SPARKS[round(rate / top * (len(_SPARKS) - 1))] for rate in rates), "cyan"

@@ -21,6 +21,9 @@ class View(Protocol):
     def update(self, statistics: Statistics) -> None:
         """Show the newest statistics."""
 
+    def keys(self) -> str:
+        """What the user has typed since the last call."""
+
     def finish(self, statistics: Statistics, error: str | None) -> None:
         """Show the summary. The caller prints the error."""
 
@@ -28,15 +31,15 @@ class View(Protocol):
         """Put the terminal back as it was."""
 
 
-def make_view(as_json: bool) -> View:
-    """The view that suits stdout."""
+def make_view(as_json: bool, hint: str) -> View:
+    """The view that suits stdout. `hint` names the keys."""
     if as_json:
         return JsonView()
     if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
         return PlainView()
     from rxapp.monitor.panel import LiveView  # rich is slow to import
 
-    return LiveView()
+    return LiveView(hint)
 
 
 def show(text: str) -> None:
@@ -72,6 +75,9 @@ class _LineView(ABC):
         if summary := self._summary(statistics, error):
             show(summary)
 
+    def keys(self) -> str:
+        return ""
+
     def close(self) -> None:  # noqa: B027 (it is meant to do nothing)
         """The terminal was never changed."""
 
@@ -79,6 +85,8 @@ class _LineView(ABC):
         remarks = {f"Note: {note}": note for note in statistics.notes}
         for warning in statistics.warnings:
             remarks[f"Warning: {warning}"] = warning_key(warning)
+        if statistics.failure and not statistics.is_file:
+            remarks[f"No lock: {statistics.failure}"] = warning_key(statistics.failure)
         for remark, key in remarks.items():
             if key not in self._told:
                 self._told.add(key)
@@ -110,7 +118,7 @@ class PlainView(_LineView):
         shown = {"Symbols", "Decided", "Errors", "MER", "Erased", "Dropped", "Overflows", "Rate"}
         items = [item for item in wording.counts(statistics) if item[0] in shown]
         ser = wording.measured_ser(statistics.errors, statistics.symbols, statistics.ser_high)
-        pairs = [("SER", ser), *items, *wording.readings(statistics)]
+        pairs = [*[("SER", ser)] * statistics.has_reference, *items, *wording.readings(statistics)]
         line = "  ".join(f"{label} {value}" for label, value in pairs)
         lead = f"{statistics.elapsed_s:6.1f} s  {wording.state(statistics)}"
         return f"{self._heading(statistics)}{lead}  {line}"
@@ -122,9 +130,8 @@ class PlainView(_LineView):
         if limits := wording.interval(statistics.errors, statistics.ser_low, statistics.ser_high):
             ser += f" ({limits}, 95 %)"
         pairs = [
-            ("SER", ser),
-            ("Ideal bound", wording.ratio(statistics.ser_bound)),
-            ("Conventional ADC", wording.simulated_ser(statistics.ser_conventional)),
+            *[("SER", ser)] * statistics.has_reference,
+            *wording.comparisons(statistics),
             *wording.counts(statistics),
             *wording.readings(statistics),
         ]

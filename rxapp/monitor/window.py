@@ -1,7 +1,10 @@
 """Where the plot goes: a live window, or a file. matplotlib is imported with this module."""
 
+import os
+import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.backends import BackendFilter, backend_registry
@@ -9,20 +12,21 @@ from matplotlib.figure import Figure
 
 from rxapp.metrics.statistics import Statistics
 from rxapp.monitor.plot import SIZE_INCHES, draw
+from rxapp.monitor.traces import Traces
 from rxapp.sim.core.errors import InputError
 
 _REDRAW_SECONDS = 0.5
 _MOST_TIME_DRAWING = 0.25
 
 
-class NoDisplayError(RuntimeError):
-    """No window can be opened here."""
+class NoWindowError(RuntimeError):
+    """No window can be opened here. The message says why."""
 
 
-def save_report(statistics: Statistics, path: Path) -> None:
+def save_report(statistics: Statistics, traces: Traces, path: Path) -> None:
     """Save the plot in the format that the path's suffix names."""
     figure = Figure(SIZE_INCHES)
-    draw(figure, statistics)
+    draw(figure, statistics, traces)
     try:
         figure.savefig(path, dpi=130)
     except OSError as error:
@@ -30,35 +34,52 @@ def save_report(statistics: Statistics, path: Path) -> None:
 
 
 class PlotWindow:
-    """The live plot. Closing it does not end the run."""
+    """The live plot. It takes the terminal's keys too. Closing it does not end the run."""
 
-    def __init__(self) -> None:
+    def __init__(self, hint: str) -> None:
         from matplotlib import pyplot
 
         self._pyplot = pyplot
         self._next_draw = 0.0
+        self._typed = ""
         try:
-            if matplotlib.get_backend().lower() in backend_registry.list_builtin(
-                BackendFilter.NON_INTERACTIVE
-            ):
-                raise NoDisplayError
+            headless = backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE)
+            if matplotlib.get_backend().lower() in headless:
+                raise ImportError
             self._figure = pyplot.figure("rxapp", SIZE_INCHES)
         except Exception as error:  # each GUI toolkit has its own
-            raise NoDisplayError from error
+            raise NoWindowError(_why_no_window()) from error
+        canvas = self._figure.canvas
+        if canvas.manager:
+            canvas.manager.set_window_title(f"rxapp · {hint}")
+            canvas.mpl_disconnect(canvas.manager.key_press_handler_id or -1)  # k and l are ours
+        canvas.mpl_connect("key_press_event", self._take_key)
         pyplot.show(block=False)
 
-    def update(self, statistics: Statistics) -> None:
-        """Keep the window responsive, and redraw it as often as leaves the cores to the stages."""
-        if not self._pyplot.fignum_exists("rxapp"):
-            return
-        began = time.monotonic()
-        if statistics.link and began >= self._next_draw:
-            draw(self._figure, statistics)
-            self._figure.canvas.draw()
-            took = time.monotonic() - began
-            self._next_draw = began + max(_REDRAW_SECONDS, took / _MOST_TIME_DRAWING)
-        self._figure.canvas.flush_events()
+    def update(self, statistics: Statistics, traces: Traces) -> str:
+        """Redraw as often as leaves the cores to the stages, and return the keys pressed."""
+        if self._pyplot.fignum_exists("rxapp"):
+            began = time.monotonic()
+            if statistics.link and began >= self._next_draw:
+                draw(self._figure, statistics, traces)
+                self._figure.canvas.draw()
+                took = time.monotonic() - began
+                self._next_draw = began + max(_REDRAW_SECONDS, took / _MOST_TIME_DRAWING)
+            self._figure.canvas.flush_events()
+        typed, self._typed = self._typed, ""
+        return typed
 
     def close(self) -> None:
         """Close the window, if the user has not."""
         self._pyplot.close(self._figure)
+
+    def _take_key(self, event: Any) -> None:
+        if len(event.key or "") == 1:
+            self._typed += event.key
+
+
+def _why_no_window() -> str:
+    toolkit = "pip install 'rxapp[gui]'"
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
+        return f"--plot found no display. A window needs one, and a toolkit ({toolkit})."
+    return f"--plot found no GUI toolkit that works here: {toolkit} brings one."

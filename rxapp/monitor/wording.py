@@ -3,6 +3,7 @@
 import math
 
 from rxapp.metrics.statistics import Statistics
+from rxapp.sim.core.stream import CODES
 from rxapp.sim.core.text import counted, printable
 
 _UNITS = {
@@ -18,10 +19,11 @@ _UNITS = {
     "s": "s",
     "ms": "ms",
     "input": "input units",
+    "baud": "× symbol rate",
 }
 _WORDS = {"snr": "SNR", "rx": "RX", "tx": "TX", "dc": "DC", "iq": "I/Q", "adc": "ADC", "rms": "RMS"}
 _PREFIXES = ("", "k", "M", "G", "T")
-_SENTENCES = ("state", "warning")
+_SHOWN_APART = ("state", "warning", "failure", "unlocked_symbols")
 
 
 def ratio(value: float | None) -> str:
@@ -88,54 +90,118 @@ def reading(key: str, value: float | str) -> tuple[str, str]:
     return label, f"{number} {unit}".rstrip()
 
 
+def decibels(value: float | None) -> str:
+    """A level."""
+    return "–" if value is None else f"{value:.1f} dB"
+
+
 def readings(statistics: Statistics) -> list[tuple[str, str]]:
-    """What the source and the detector have measured."""
-    items = statistics.readings.items()
-    return [reading(printable(key), value) for key, value in items if key not in _SENTENCES]
+    """What the source, the detector and the counter have measured."""
+    items = {**statistics.readings, "orientation": statistics.orientation or ""}.items()
+    return [reading(printable(k), v) for k, v in items if k not in _SHOWN_APART and v != ""]
+
+
+def bound(statistics: Statistics) -> tuple[str, float | None]:
+    """The ideal bound; or where the noise is unknown, what the MER implies, under that name."""
+    if statistics.ser_bound is None and statistics.ser_from_mer is not None:
+        return "Implied by MER", statistics.ser_from_mer
+    return "Ideal bound", statistics.ser_bound
+
+
+def conventional(statistics: Statistics) -> tuple[str, str] | None:
+    """The conventional ADC's SER or MER, and what that converter is; None if there is none."""
+    link, ser, symbols = (
+        statistics.link,
+        statistics.ser_conventional,
+        statistics.conventional_symbols,
+    )
+    if link is None or not (symbols or ser is not None):
+        return None
+    value = simulated_ser(ser)
+    if ser is None:
+        mer_db = statistics.conventional_mer_db
+        value = "no lock" if mer_db is None else f"MER {decibels(mer_db)}"
+    return value, f"{counted(link.bits, 'bit')}, best gain"
+
+
+def comparisons(statistics: Statistics, brief: bool = False) -> list[tuple[str, str]]:
+    """What the SER is held against."""
+    label, value = bound(statistics)
+    pairs = [(label, ratio(value))]
+    if rival := conventional(statistics):
+        pairs.append(("Conventional ADC", rival[0] if brief else f"{rival[0]} ({rival[1]})"))
+    if statistics.conventional_bits:
+        pairs.append(("It draws level at", counted(statistics.conventional_bits, "bit")))
+    return pairs
 
 
 def counts(statistics: Statistics) -> list[tuple[str, str]]:
     """The run's totals: first of symbols, then of samples, then the rest."""
-    latency, mer = statistics.latency_p99_ms, statistics.mer_db
-    scored = [("Symbols", f"{statistics.symbols:,}"), ("Errors", f"{statistics.errors:,}")]
-    unscored = [
-        ("Decided", f"{statistics.decided_symbols:,}"),
-        ("MER", "–" if mer is None else f"{mer:.1f} dB"),
+    latency, share = statistics.latency_p99_ms, statistics.availability
+    scored = [
+        ("Symbols", f"{statistics.symbols:,}"),
+        ("Errors", f"{statistics.errors:,}"),
+        ("BER", ratio(statistics.ber)),
     ]
     rare = {
         "Unplaced": statistics.unplaced_symbols,
+        "Without lock": statistics.unlocked_symbols,
         "Refused messages": statistics.refused_messages,
     }
     return [
-        *(scored if statistics.has_reference else unscored),
+        *(scored if statistics.has_reference else [("Decided", f"{statistics.decided_symbols:,}")]),
+        ("MER", decibels(statistics.mer_db)),
         ("Erased", f"{statistics.erased_symbols:,}"),
+        ("Available", "–" if share is None else f"{math.floor(1e4 * share) / 100:g} %"),
         ("Samples", f"{statistics.samples:,}"),
         ("Dropped", f"{statistics.dropped_samples:,}"),
         ("Overflows", f"{statistics.overflows:,}"),
         ("Rate", with_prefix(statistics.samples_per_second, "S/s")),
         ("Latency p99", "–" if latency is None else f"{latency:,.0f} ms"),
-        ("Sync losses", f"{statistics.sync_losses:,}"),
+        *([("Sync losses", f"{statistics.sync_losses:,}")] if statistics.has_reference else []),
         *((label, f"{count:,}") for label, count in rare.items() if count),
     ]
 
 
 def settings(statistics: Statistics) -> str:
     """The link and the detector in one line."""
-    link = statistics.link
+    link, signal = statistics.link, statistics.signal
     if link is None:
         return ""
+    converter = [f"λ {link.fold_threshold:.4g}", counted(link.bits, "bit")]
+    if signal:
+        if statistics.kind != CODES:
+            stated = {None: "λ from the samples", math.inf: "never folded"}
+            converter = [stated.get(signal.fold_threshold, converter[0])]
+        noise = [] if signal.esn0_db is None else [f"Es/N0 {signal.esn0_db:g} dB"]
+        parts = [signal.modulation, printable(signal.pulse), *converter, *noise]
+        return " · ".join([*parts, "adaptive receiver"])
     size = len(link.alphabet)
     parts = [f"{size**2}-QAM" if link.iq else f"{size}-PAM", link.pulse]
     if not statistics.has_symbol_clock:
         return " · ".join([*parts, "synchronised from the folded samples"])
-    noise = f"σ {link.sigma:.3g}, SNR {link.snr_db:.1f} dB" if link.sigma else "no noise"
-    parts += [
-        f"λ {link.fold_threshold:g}",
-        counted(link.bits, "bit"),
-        f"OF {link.oversampling}",
-        noise,
-    ]
+    parts += [*converter, f"OF {link.oversampling}"]
+    parts += [f"σ {link.sigma:.3g}, SNR {link.snr_db:.1f} dB" if link.sigma else "no noise"]
     return " · ".join([*parts, f"{printable(statistics.detector)} detector"])
+
+
+def headline(statistics: Statistics) -> str:
+    """The run's result."""
+    errors, symbols = statistics.errors, statistics.symbols
+    if symbols:
+        ser = measured_ser(errors, symbols, statistics.ser_high)
+        return f"SER {ser}: {counted(errors, 'error')} in {counted(symbols, 'symbol')}"
+    if statistics.mer_db is not None:
+        trusted = statistics.decided_symbols - statistics.erased_symbols
+        return f"MER {decibels(statistics.mer_db)} on {counted(trusted, 'symbol')}"
+    return f"No symbol compared: {state(statistics)}"
+
+
+def one_line(statistics: Statistics) -> str:
+    """A count that has ended, to stand above the next."""
+    rival = conventional(statistics)
+    beside = f"; conventional {rival[0]}" if rival else ""
+    return f"{headline(statistics)}{beside} ({source(statistics)} · {settings(statistics)})"
 
 
 def state(statistics: Statistics) -> str:
@@ -144,10 +210,13 @@ def state(statistics: Statistics) -> str:
         return printable(str(statistics.readings["state"]))
     if not statistics.samples:
         return "waiting for samples"
+    if statistics.failure:
+        return "no lock"
     if not statistics.decided_symbols:
         return "no symbols yet"
     if not statistics.has_reference:
-        return "no reference"
+        adaptive = "locked" if statistics.lock == "locked" else "no lock"
+        return adaptive if statistics.signal else "no reference"
     return {"locked": "locked", "lost": "pattern lost"}.get(statistics.lock, "seeking the pattern")
 
 

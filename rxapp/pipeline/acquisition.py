@@ -3,18 +3,22 @@
 import math
 import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 
 from rxapp.hw.backend import Backend
 from rxapp.hw.files.recorder import Recorder
+from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline.clock import CaptureClock
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.endpoint import POLL_SECONDS
+from rxapp.pipeline.excerpts import STREAM, ExcerptSender
 from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.messages import End, samples_message
 from rxapp.pipeline.sender import Sender
 from rxapp.pipeline.settings import DEFAULT_SECONDS, AcquisitionJob
-from rxapp.pipeline.source import make_source
+from rxapp.pipeline.source import Source, make_source
+from rxapp.pipeline.steering import steered
 from rxapp.pipeline.throttle import Throttle
 from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.core.stream import Block, StreamInfo
@@ -23,25 +27,34 @@ from rxapp.sim.frame import symbols_holding
 
 def acquire(job: AcquisitionJob, control: Control) -> None:
     """Run the stage to its end. The backend is closed on every way out, before any waiting."""
-    with Sender("samples", job.bind, job.keys) as sender:
+    with (
+        Sender("samples", job.bind, job.keys) as sender,
+        Sender(STREAM, job.unfolded, job.keys) if job.unfolded else nullcontext() as side,
+    ):
+        control.report("unfolded_address", side and side.address)
         control.report("address", sender.address)
-        feed = _Feed(job, sender, control)
-        fault = _run_and_close(feed, make_source(job.backend))
+        feed = _Feed(job, sender, ExcerptSender(side) if side else None, control)
+        fault = _run_and_close(feed, job.backend)
+        while feed.next_settings and not fault:
+            fault = _run_and_close(feed, feed.next_settings)
         if control.abort.is_set():
             fault = fault or PeerLostError("The acquisition stage was ended in mid-stream.")
         control.report("totals", {"samples": feed.samples, "refused_messages": sender.refused})
         if sender.main:
             sender.end(End(feed.samples, fault), control.abort)
+        if feed.excerpts:
+            feed.excerpts.end(control.abort)
         if fault:
             raise fault
         feed.check_detector()
 
 
-def _run_and_close(feed: "_Feed", backend: Backend) -> Fault | None:
+def _run_and_close(feed: "_Feed", settings: BackendSettings) -> Fault | None:
     """The fault that ended the feed. One in closing, such as a radio left on, is added to it."""
     fault: Fault | None = None
+    backend = make_source(settings)
     try:
-        feed.run(backend)
+        feed.run(backend, settings)
     except (InputError, DeviceError) as error:
         fault = error
     finally:
@@ -55,8 +68,13 @@ def _run_and_close(feed: "_Feed", backend: Backend) -> Fault | None:
 class _Feed:
     """Reads the backend only as fast as the detector asks, so any dropping is the backend's."""
 
-    def __init__(self, job: AcquisitionJob, sender: Sender, control: Control) -> None:
+    def __init__(
+        self, job: AcquisitionJob, sender: Sender, excerpts: ExcerptSender | None, control: Control
+    ) -> None:
         self.samples = 0
+        self.excerpts = excerpts
+        self.next_settings: BackendSettings | None = None
+        """Set when a key has ended the stream, so that one with these settings follows."""
         self._job = job
         self._sender = sender
         self._control = control
@@ -64,20 +82,29 @@ class _Feed:
         self._deadline = math.inf
         self._sample_limit = math.inf
 
-    def run(self, backend: Backend) -> None:
+    def run(self, backend: Source, settings: BackendSettings) -> None:
+        self.next_settings = None
         info = backend.open()
+        self.samples, self._settings, self._info = 0, settings, info
+        asked = settings.record
+        if asked.record and settings is not self._job.backend:
+            info = replace(info, notes=(*info.notes, f"The recording goes on in {asked.record}."))
+        if self.excerpts:
+            self.excerpts.start(info)
         self._sender.start({"stream": info.to_json()})
         self._control.report("source", info.source)
         if not self._wait_for_room():
             return
-        asked = self._job.backend.record
-        recorder = Recorder(asked.record, info, asked.overwrite) if asked.record else None
+        recorder = Recorder(asked.record, self._info, asked.overwrite) if asked.record else None
         self._control.report("flowing", True)
         try:
             for piece, captured_at in self._pieces(backend, info):
                 if recorder:
                     recorder.write(piece)
                 self._sender.send(samples_message(piece, captured_at, info))
+                if self.excerpts and (whole := backend.unfolded):
+                    unfolded = whole.samples[piece.index - whole.index :][: len(piece.samples)]
+                    self.excerpts.push(replace(piece, samples=unfolded))
                 self._throttle.sent(len(piece.samples))
                 self.samples += len(piece.samples)
         finally:
@@ -93,8 +120,12 @@ class _Feed:
         limits, clock, patience = self._job.limits, CaptureClock(info), _Patience()
         has_own_end = limits.forever or limits.symbols or info.finite
         seconds = limits.duration_s or (math.inf if has_own_end else DEFAULT_SECONDS)
-        self._deadline = time.monotonic() + seconds
-        while self._wait_for_room() and (block := backend.read()) is not None:
+        self._deadline = min(self._deadline, time.monotonic() + seconds)
+        while (
+            self._wait_for_room()
+            and not self._is_steered()
+            and (block := backend.read()) is not None
+        ):
             clock.arrived(block)
             if limits.symbols and not self.samples:
                 self._sample_limit = self._samples_holding(limits.symbols, info, block.index)
@@ -108,7 +139,8 @@ class _Feed:
                 block = Block(block.index + size, block.samples[size:])
 
     def _samples_holding(self, payload_symbols: int, info: StreamInfo, first_index: int) -> int:
-        symbols = symbols_holding(payload_symbols) if self._job.has_preambles else payload_symbols
+        has_preambles = self._job.has_preambles and not info.signal
+        symbols = symbols_holding(payload_symbols) if has_preambles else payload_symbols
         lead_in = max(info.first_symbol_at - first_index, 0)
         return lead_in + math.ceil(symbols * (info.samples_per_symbol or info.link.oversampling))
 
@@ -117,12 +149,24 @@ class _Feed:
         self._sender.serve()
         while not self._is_over():
             self.check_detector()
+            if self.excerpts:
+                self.excerpts.serve()
             if self._sender.main:
                 self._throttle.acknowledged(self._sender.main.acknowledged)
             if self._sender.can_send and self._throttle.is_open:
                 return True
             self._sender.serve(POLL_SECONDS)
         return False
+
+    def _is_steered(self) -> bool:
+        """Whether the user has pressed a key that changes the settings."""
+        if not self._control.orders.empty():
+            try:
+                key = self._control.orders.get()["key"]
+                self.next_settings = steered(self._settings, self._info, key)
+            except InputError as error:
+                self._control.report("notice", [str(error)])  # a list is news each time
+        return self.next_settings is not None
 
     def _is_over(self) -> bool:
         return (

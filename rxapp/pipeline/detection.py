@@ -2,30 +2,32 @@
 
 import time
 from collections import deque
+from dataclasses import replace
 
 from rxapp.detectors.result import Decided, Detection, StreamDetector
 from rxapp.detectors.stream import compiling_notice, make_receiver
+from rxapp.metrics.delivery import Delivery, Totals
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.endpoint import POLL_SECONDS
 from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.messages import (
     MAX_SYMBOLS,
-    PREVIEW_SAMPLES,
-    Delivery,
     End,
-    Totals,
     read_samples,
     symbols_message,
 )
+from rxapp.pipeline.scope import Scope, scope_of
 from rxapp.pipeline.sender import MAX_OBSERVERS, Sender
 from rxapp.pipeline.subscriber import Subscriber
 from rxapp.pipeline.wire import MalformedError, Message
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.core.errors import DeviceError, InputError
-from rxapp.sim.core.stream import Block, Status, StreamInfo
+from rxapp.sim.core.stream import CODES, Block, Status, StreamInfo
 
 _NEWS_SECONDS = 0.1
+_SCOPE_SECONDS = 0.3
+_SCOPE_SAMPLES = 4096
 _MAX_DATED_BLOCKS = 4096
 
 
@@ -40,17 +42,17 @@ def detect(job: DetectorJob, control: Control) -> None:
         if joined is None:
             return
         info = joined[0]
-        sender.start({"stream": info.to_json(), "detector": job.detector.method})
         control.report("source", info.source)
-        relay = _Relay(info, subscriber, sender, control)
-        fault: Fault | None
-        try:
-            sender.serve()
-            control.report("compiling", compiling_notice(info))
-            receiver = make_receiver(info, job.detector)
-            fault = relay.run(receiver)
-        except (InputError, DeviceError) as error:
-            fault = error
+        while True:
+            relay = _Relay(info, job, subscriber, sender, control)
+            try:
+                result = relay.run()
+            except (InputError, DeviceError) as error:
+                result = error
+            if not isinstance(result, StreamInfo):
+                break
+            info = result
+        fault = result
         subscriber.close()
         control.report("totals", vars(relay.totals))
         relay.end(fault)
@@ -62,9 +64,16 @@ class _Relay:
     """Feeds the receiver, keeps the totals, and passes decisions and readings on."""
 
     def __init__(
-        self, info: StreamInfo, subscriber: Subscriber, sender: Sender, control: Control
+        self,
+        info: StreamInfo,
+        job: DetectorJob,
+        subscriber: Subscriber,
+        sender: Sender,
+        control: Control,
     ) -> None:
         self.totals = Totals()
+        self._settings = job.detector
+        self._detector: StreamDetector | None = None
         self._info = info
         self._subscriber = subscriber
         self._sender = sender
@@ -76,10 +85,15 @@ class _Relay:
         self._last: Block | None = None
         self._started = self._first_sample_at = 0.0
         self._first_index = self._symbols = 0
-        self._next_news = 0.0
+        self._next_news = self._next_scope = 0.0
 
-    def run(self, receiver: StreamDetector) -> Fault | None:
-        """Work through the stream, and return the fault that ended it, if one did."""
+    def run(self) -> Fault | StreamInfo | None:
+        """Work through the stream; return the fault that ended it, or the stream that follows."""
+        method = "adaptive" if self._info.signal else self._settings.method
+        self._sender.start({"stream": self._info.to_json(), "detector": method})
+        self._sender.serve()
+        self._control.report("compiling", compiling_notice(self._info))
+        receiver = self._detector = make_receiver(self._info, self._settings)
         while not self._sender.can_send:
             if self._control.stop.is_set() or self._control.abort.is_set():
                 break
@@ -92,8 +106,11 @@ class _Relay:
         try:
             self._deliver(receiver.flush())
         except InputError:
-            if not end.fault:  # else the stream was cut short, which is the real cause
+            if isinstance(end, End) and not end.fault:  # else being cut short is the real cause
                 raise
+        if isinstance(end, StreamInfo):
+            self._send(self._nothing())
+            return end
         self._subscriber.confirm_end()
         if not end.fault and end.sent != self.totals.samples:
             return DeviceError(
@@ -103,10 +120,10 @@ class _Relay:
 
     def end(self, fault: Fault | None) -> None:
         """Send the last totals and readings, then END."""
-        self._send(self._nothing())
+        self._send(self._nothing(), is_last=True)
         self._sender.end(End(self._symbols, fault), self._control.abort)
 
-    def _feed(self, receiver: StreamDetector) -> End | None:
+    def _feed(self, receiver: StreamDetector) -> End | StreamInfo | None:
         asked = False
         while not self._control.abort.is_set():
             if self._control.stop.is_set() and not asked:
@@ -116,7 +133,7 @@ class _Relay:
                 item = self._subscriber.receive(self._read)
             except DeviceError as error:
                 return End(self.totals.samples, error)
-            if isinstance(item, End):
+            if isinstance(item, End | StreamInfo):
                 return item
             self._deliver(receiver.push(item) if item else [])
         return None
@@ -148,36 +165,38 @@ class _Relay:
         for decided in decisions:
             self._own_status.update(decided.status)
             for at in range(0, max(len(decided.detection), 1), MAX_SYMBOLS):
-                part = decided.detection[at : at + MAX_SYMBOLS]
                 self._wait_for_room()
-                self._send(Decided(decided.index + at, part, decided.realign and not at))
+                self._send(decided.part(at, at + MAX_SYMBOLS))
 
     def _wait_for_room(self) -> None:
         self._sender.serve()
         while self._sender.main and not (self._sender.can_send or self._control.abort.is_set()):
             self._sender.serve(POLL_SECONDS)
 
-    def _send(self, decided: Decided) -> None:
-        preview: list[float] = []
-        if time.monotonic() >= self._next_news or not len(decided.detection):
-            self._next_news = time.monotonic() + _NEWS_SECONDS
-            preview = self._preview()
+    def _send(self, decided: Decided, is_last: bool = False) -> None:
+        now, scope = time.monotonic(), {}
+        self._next_news = now + _NEWS_SECONDS
+        if is_last or now >= self._next_scope:
+            self._next_scope, scope = now + _SCOPE_SECONDS, self._scope()
         self.totals.refused_messages = self._subscriber.refused + self._sender.refused
-        status = _merged(self._source_status, self._own_status)
-        decided = Decided(decided.index, decided.detection, decided.realign, status)
+        decided = replace(decided, status=_merged(self._source_status, self._own_status))
         captured_at = self._dates.of(decided) if len(decided.detection) else 0.0
-        self._sender.send(symbols_message(Delivery(decided, captured_at, self.totals, preview)))
+        self._sender.send(symbols_message(Delivery(decided, captured_at, self.totals, scope)))
         self._symbols += len(decided.detection)
 
-    def _preview(self) -> list[float]:
+    def _scope(self) -> Scope:
+        info = self._info
+        per_symbol = info.samples_per_symbol or info.link.oversampling
+        if recent := getattr(self._detector, "recent", None):
+            return scope_of(per_symbol, folded=recent[0], unfolded=recent[1])
         if self._last is None:
-            return []
-        samples = self._last.samples[:PREVIEW_SAMPLES, 0]
-        clockless = self._info.samples_per_symbol
-        return (samples if clockless else self._values[samples]).tolist()
+            return {}
+        rails = self._last.samples[:_SCOPE_SAMPLES]
+        rails = self._values[rails] if info.kind == CODES else rails
+        return scope_of(per_symbol, folded=rails @ [1, 1j] if info.link.iq else rails[:, 0])
 
     def _nothing(self) -> Decided:
-        return Decided(0, Detection.empty(0, self._info.link.rails))
+        return Decided(0, Detection.empty(0, 1))
 
 
 class _Dates:
@@ -186,15 +205,19 @@ class _Dates:
     def __init__(self, info: StreamInfo) -> None:
         self._info = info
         self._blocks: deque[tuple[int, float]] = deque(maxlen=_MAX_DATED_BLOCKS)
+        self._first = 0
 
     def add(self, block: Block, captured_at: float) -> None:
+        self._first = self._first if self._blocks else block.index
         self._blocks.append((block.end, captured_at))
 
     def of(self, decided: Decided) -> float:
         """The time of the block in which the first symbol peaks; a little early, if anything."""
         info, blocks = self._info, self._blocks
         peak = info.first_symbol_at + decided.index * info.link.oversampling
-        if info.samples_per_symbol:  # no clock: count back from the newest sample
+        if info.signal:
+            peak = self._first + round(decided.index * (info.samples_per_symbol or 0))
+        elif info.samples_per_symbol:  # no clock: count back from the newest sample
             peak = blocks[-1][0] - round(len(decided.detection) * info.samples_per_symbol)
         while len(blocks) > 1 and blocks[0][0] <= peak:
             blocks.popleft()

@@ -4,47 +4,25 @@ import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.detectors.result import Decided, Detection
+from rxapp.metrics.delivery import Delivery, Totals
 from rxapp.pipeline.faults import Fault, fault_from_json, fault_to_json
+from rxapp.pipeline.scope import MAX_SCOPE_VALUES
 from rxapp.pipeline.wire import MAX_INDEX, Kind, MalformedError, Message
 from rxapp.sim.adc.converter import checked_codes, code_dtype
+from rxapp.sim.constellation import constellation
 from rxapp.sim.core.options import real_number, whole_number
 from rxapp.sim.core.stream import CODES, MAX_BLOCK_SAMPLES, Block, Status, StreamInfo
-from rxapp.sim.link import Link
 
 MAX_SYMBOLS = 2**20
 PREVIEW_SAMPLES = 160
 _MAX_READINGS = 64
-_SYMBOL_BYTES = 6  # a rail's soft value, index and erasure
-
-
-@dataclass
-class Totals:
-    """What the detector has taken in so far."""
-
-    samples: int = 0
-    dropped_samples: int = 0
-    overflows: int = 0
-    refused_messages: int = 0
-    elapsed_s: float = 0.0
-    samples_per_second: float = 0.0
-    """Since the first sample, so that a radio's search for lock is left out."""
-
-
-@dataclass(frozen=True, eq=False)
-class Delivery:
-    """What the detector tells a monitor."""
-
-    decided: Decided
-    captured_at: float
-    totals: Totals
-    preview: list[float]
-    """A few recent folded samples of the first rail, for the plot; or none."""
 
 
 @dataclass(frozen=True)
@@ -91,29 +69,37 @@ def symbols_message(delivery: Delivery) -> Message:
         "realign": bool(decided.realign),
         "status": finite_readings(decided.status),
         "totals": vars(delivery.totals),
-        "preview": delivery.preview,
+        "preview": delivery.scope.get("folded", [])[:PREVIEW_SAMPLES],
+        **({"scope": delivery.scope} if delivery.scope else {}),
+        **({"relock": True} if decided.relock else {}),
     }
     arrays = (found.soft.astype("<f4", copy=False), found.indices.astype("u1"), found.erased)
     data = b"".join(array.tobytes() for array in arrays)
     return Message(Kind.DATA, int(decided.index), delivery.captured_at, meta, data)
 
 
-def read_symbols(message: Message, link: Link) -> Delivery:
+def read_symbols(message: Message, info: StreamInfo) -> Delivery:
     """The delivery in a DATA message from the detector."""
-    size = _count(message, _SYMBOL_BYTES * link.rails, MAX_SYMBOLS) * link.rails
-    soft = np.frombuffer(message.data, "<f4", size).reshape(-1, link.rails)
-    indices, erased = np.frombuffer(message.data[4 * size :], "u1").reshape(2, *soft.shape)
-    if indices.max(initial=0) >= len(link.alphabet):
+    meta, link = message.meta, info.link
+    columns, soft_columns, levels = link.rails, link.rails, len(link.alphabet)
+    if info.signal:
+        columns, soft_columns, levels = 1, 2, _points_in(info.signal.modulation)
+    count = _count(message, 4 * soft_columns + 2 * columns, MAX_SYMBOLS)
+    soft = np.frombuffer(message.data, "<f4", count * soft_columns).reshape(-1, soft_columns)
+    indices, erased = np.frombuffer(message.data[soft.nbytes :], "u1").reshape(2, count, columns)
+    if indices.max(initial=0) >= levels:
         raise MalformedError("a symbol lies outside the alphabet")
-    preview = message.meta.get("preview", [])
-    if not isinstance(preview, list) or len(preview) > PREVIEW_SAMPLES:
-        raise MalformedError("the preview is no short list")
+    preview = _read_trace(meta.get("preview", []), PREVIEW_SAMPLES)
+    scope = meta.get("scope", {"folded": preview} if preview else {})
+    if not isinstance(scope, dict):
+        raise MalformedError("the scope is no object")
     found = Detection(indices.astype(np.int16), erased != 0, soft)
+    realign, relock = bool(meta.get("realign")), bool(meta.get("relock"))
     return Delivery(
-        Decided(message.index, found, bool(message.meta.get("realign")), _read_status(message)),
+        Decided(message.index, found, realign, _read_status(message), relock),
         message.captured_at,
-        _read_totals(message.meta.get("totals")),
-        [real_number("preview", value, -1e39, 1e39) for value in preview],
+        _read_totals(meta.get("totals")),
+        {name: _read_trace(values, MAX_SCOPE_VALUES) for name, values in scope.items()},
     )
 
 
@@ -147,6 +133,19 @@ def _count(message: Message, item_bytes: int, limit: int) -> int:
     if left_over or count > limit:
         raise MalformedError(f"{len(message.data)} bytes of data do not fit the stream")
     return count
+
+
+@cache
+def _points_in(modulation: str) -> int:
+    return len(constellation(modulation))
+
+
+def _read_trace(values: object, most: int) -> list[float]:
+    if not isinstance(values, list) or len(values) > most:
+        raise MalformedError("a preview is no short list")
+    if not all(type(value) in (int, float) and abs(value) <= 1e39 for value in values):
+        raise MalformedError("a preview holds more than numbers")
+    return values
 
 
 def _read_status(message: Message) -> Status:

@@ -2,15 +2,23 @@
 
 import time
 from contextlib import ExitStack, closing
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
 
-from rxapp.hw.files.symbols import SymbolWriter, read_reference
-from rxapp.metrics.scoreboard import Scoreboard
+from rxapp.hw.files.reference import read_reference
+from rxapp.hw.files.sigmf_writer import unused_path
+from rxapp.hw.files.symbols import SymbolWriter
+from rxapp.metrics.delivery import Delivery
+from rxapp.metrics.scoreboard import Scoreboard, sent_pattern
+from rxapp.monitor.traces import TraceKeeper
 from rxapp.pipeline.control import Control
+from rxapp.pipeline.excerpts import ExcerptCounter, has_excerpts
 from rxapp.pipeline.messages import End, read_symbols
 from rxapp.pipeline.settings import MonitorJob
 from rxapp.pipeline.subscriber import Subscriber
+from rxapp.pipeline.wire import Message
 from rxapp.sim.core.errors import DeviceError
+from rxapp.sim.core.stream import StreamInfo
 
 _REPORT_SECONDS = 0.2
 
@@ -18,47 +26,96 @@ _REPORT_SECONDS = 0.2
 def monitor(job: MonitorJob, control: Control) -> None:
     """Run the stage to its end, reporting statistics as it goes and on every way out."""
     with Subscriber("symbols", job.connect, job.keys) as subscriber, ExitStack() as stack:
-        joined = subscriber.join(control.stop, control.abort)
-        if joined is None:
-            return
-        info, start = joined
-        reference = read_reference(job.score.reference, info.link) if job.score.reference else None
-        lossless = bool(start.meta.get("lossless"))
-        board = Scoreboard(info, str(start.meta.get("detector")), reference, lossless)
-        writer = None
-        if job.score.output:
-            writer = SymbolWriter(job.score.output, info.link, job.overwrite)
-            stack.enter_context(closing(writer))
+        if joined := subscriber.join(control.stop, control.abort):
+            _Monitor(job, control, subscriber, stack, *joined).run()
+
+
+class _Monitor:
+    """Counts a stream, and starts a new count whenever its settings change."""
+
+    def __init__(
+        self,
+        job: MonitorJob,
+        control: Control,
+        subscriber: Subscriber,
+        stack: ExitStack,
+        info: StreamInfo,
+        start: Message,
+    ) -> None:
+        self._job, self._control, self._subscriber, self._stack = job, control, subscriber, stack
+        self._detector, self._lossless = str(start.meta.get("detector")), start.meta.get("lossless")
+        path = job.score.reference
+        self._reference = read_reference(path, info.link, info.signal) if path else None
+        self._restarts = 0
+        self._writer: SymbolWriter | None = None
+        self._begin(info, job.score.output)
+        self._rival: ExcerptCounter | None = None
+        if job.unfolded and has_excerpts(info):
+            sent = self._reference or (sent_pattern(info) if info.carries_test_signal else None)
+            self._rival = ExcerptCounter(
+                job.unfolded, job.keys, sent, lambda: self._board.locked_mer_db
+            )
+            stack.enter_context(closing(self._rival)).begin(control.stop, control.abort)
+
+    def run(self) -> None:
+        control = self._control
         try:
-            end = _count(subscriber, board, writer, control)
-            if end:
-                subscriber.confirm_end()
+            if end := self._count():
+                self._subscriber.confirm_end()
+                if self._rival:
+                    self._report()
+                    self._rival.settle(control.stop, control.abort)
         finally:
-            board.flush(control.abort)
-            control.report("statistics", board.statistics(subscriber.refused).to_json())
-    if end and end.fault:
-        raise end.fault
-    if end and lossless and end.sent != board.decided_symbols:
-        raise DeviceError(
-            f"The detector sent {end.sent} symbols, but {board.decided_symbols} were accepted."
-        )
+            self._board.flush(control.abort)
+            self._report()
+        if end and end.fault:
+            raise end.fault
+        accepted = self._board.quality.decided_symbols
+        if end and self._lossless and end.sent != accepted:
+            raise DeviceError(
+                f"The detector sent {end.sent} symbols, but {accepted} were accepted."
+            )
 
+    def _begin(self, info: StreamInfo, output: Path | None) -> None:
+        if self._writer:
+            self._writer.close()
+        if output:
+            self._writer = SymbolWriter(output, info.link, self._job.overwrite, info.signal)
+            self._stack.enter_context(closing(self._writer))
+            if self._restarts:
+                info = replace(info, notes=(*info.notes, f"The symbols now go to {output}."))
+        self._info, self._traces = info, TraceKeeper(info)
+        self._board = Scoreboard(info, self._detector, self._reference, bool(self._lossless))
 
-def _count(
-    subscriber: Subscriber, board: Scoreboard, writer: SymbolWriter | None, control: Control
-) -> End | None:
-    read = partial(read_symbols, link=board.link)
-    next_report = 0.0
-    while not (control.stop.is_set() or control.abort.is_set()):
-        if time.monotonic() >= next_report:
-            next_report = time.monotonic() + _REPORT_SECONDS
-            control.report("statistics", board.statistics(subscriber.refused).to_json())
-        item = subscriber.receive(read)
-        if isinstance(item, End):
-            return item
-        if item:
-            board.push(item)
-            found = item.decided.detection
-            if writer and len(found):
-                writer.write(item.decided.index, found.indices, found.erased)
-    return None
+    def _count(self) -> End | None:
+        control, output, next_report = self._control, self._job.score.output, 0.0
+        while not (control.stop.is_set() or control.abort.is_set()):
+            if time.monotonic() >= next_report:
+                next_report = time.monotonic() + _REPORT_SECONDS
+                self._report()
+            item = self._subscriber.receive(lambda message: read_symbols(message, self._info))
+            if isinstance(item, End):
+                return item
+            if isinstance(item, StreamInfo):
+                self._board.flush(control.abort)
+                self._report("earlier")
+                self._restarts += 1
+                self._begin(item, output and unused_path(output))
+            elif item:
+                self._take(item)
+        return None
+
+    def _take(self, delivery: Delivery) -> None:
+        self._board.push(delivery)
+        if self._job.draws:
+            self._traces.push(delivery)
+        if self._writer:
+            found = delivery.decided.detection
+            self._writer.write(delivery.decided.index, found.indices, found.erased, found.soft)
+
+    def _report(self, topic: str = "statistics") -> None:
+        rival = self._rival.results.get(self._restarts, {}) if self._rival else {}
+        statistics = self._board.statistics(self._subscriber.refused)
+        if self._job.draws:
+            self._control.report("traces", vars(self._traces.traces(self._board.quality.batches)))
+        self._control.report(topic, replace(statistics, **rival).to_json())

@@ -17,8 +17,12 @@ class RunOutcome:
     fault: Fault | None
 
 
-def outcome_of(supervisor: Supervisor, fault: Fault | None) -> RunOutcome:
-    """The outcome of a run that had a monitor. A run that compared no symbol has failed."""
+def outcome_of(supervisor: Supervisor, fault: Fault | None, needs_ser: bool = False) -> RunOutcome:
+    """The outcome of a run that had a monitor.
+
+    It has failed if it compared no symbol, unless the user ended it, or the adaptive receiver
+    locked and no SER is needed.
+    """
     reported = supervisor.reported("monitor", "statistics")
     statistics = Statistics.from_json(reported) if reported else Statistics()
     acquired = supervisor.reported("acquisition", "totals") or {}
@@ -32,18 +36,23 @@ def outcome_of(supervisor: Supervisor, fault: Fault | None) -> RunOutcome:
         )
     refused = statistics.refused_messages + acquired.get("refused_messages", 0)
     statistics = dataclasses.replace(statistics, refused_messages=refused)
-    return RunOutcome(
-        statistics, fault or (None if statistics.symbols else _why_nothing(statistics))
-    )
+    if not (fault or (supervisor.interrupted and not statistics.symbols)):
+        fault = _why_nothing(statistics, needs_ser)
+    return RunOutcome(statistics, fault)
 
 
-def _why_nothing(statistics: Statistics) -> Fault:
+def _why_nothing(statistics: Statistics, needs_ser: bool) -> Fault | None:
+    kind = InputError if statistics.is_file else DeviceError
+    has_locked = statistics.mer_db is not None or statistics.availability
+    if statistics.signal and not has_locked and statistics.failure:
+        return kind(f"The receiver did not lock. {statistics.failure}")
+    if statistics.symbols or (statistics.signal and has_locked and not needs_ser):
+        return None
     if statistics.decided_symbols and not statistics.has_reference:
         return InputError("No symbol was compared; an SER needs --reference FILE.")
     said = [
         str(statistics.readings[key]) for key in ("state", "warning") if key in statistics.readings
     ]
     cause = ". ".join(" ".join(text.split()).rstrip(".") for text in said)
-    if statistics.is_file:
-        return InputError(f"No symbol was compared: {cause or 'the capture is too short'}.")
-    return DeviceError(f"No symbol was compared: {cause or 'the run ended before any came'}.")
+    usual = "the capture is too short" if statistics.is_file else "the run ended before any came"
+    return kind(f"No symbol was compared: {cause or usual}.")

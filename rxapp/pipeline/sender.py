@@ -37,7 +37,7 @@ class Peer:
 
 
 class Sender(Endpoint):
-    """Sends a stream of `samples` or `symbols`.
+    """Sends a stream of `samples`, `symbols` or `unfolded` excerpts.
 
     The first subscriber, `main`, misses nothing: the caller waits until it `can_send`. Later
     ones are observers, which miss whatever comes while they are behind.
@@ -69,8 +69,10 @@ class Sender(Endpoint):
         return self.main is not None and (self.main.gone or self.main.has_credit)
 
     def start(self, description: Mapping[str, Any]) -> None:
-        """Set what START says. Call this before anything is served."""
+        """Set what START says, before anything is served. A later call begins a new stream."""
         self._start = description
+        for name in list(self._peers):
+            self._post(name, encode(Message(Kind.START, meta={**description, "restart": True})))
 
     def send(self, message: Message) -> None:
         """Send DATA to the main subscriber, and to each observer that has room."""

@@ -1,7 +1,9 @@
 """What a run and each of its stages are asked to do. This module is light."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.hw.registry import BackendSettings
@@ -42,7 +44,8 @@ class ScoreSettings:
     """Scoring"""
 
     reference: Path | None = option(
-        None, "A file of the symbols that were sent, if they are not the test signal."
+        None,
+        "What was sent, if not the test signal: a file, or prbs7, prbs9, prbs15, prbs23 or prbs31.",
     )
     output: Path | None = option(None, "Save the decided symbols in this file.")
 
@@ -57,16 +60,21 @@ class AcquisitionJob:
     """False when every symbol is payload, as against a reference."""
     bind: str = FREE_PORT
     keys: Path | None = None
+    unfolded: str | None = None
+    """Where to offer the monitor excerpts of the unfolded samples."""
 
 
 @dataclass(frozen=True)
 class MonitorJob:
-    """In a whole run the supervisor fills in `connect`."""
+    """In a whole run the supervisor fills in `connect` and `unfolded`."""
 
     score: ScoreSettings = field(default_factory=ScoreSettings)
     overwrite: bool = False
     connect: str = ""
     keys: Path | None = None
+    unfolded: str | None = None
+    draws: bool = False
+    """Whether there is a plot to keep traces for."""
 
 
 Job = AcquisitionJob | DetectorJob | MonitorJob
@@ -78,10 +86,19 @@ def whole_run(
 ) -> tuple[AcquisitionJob, DetectorJob, MonitorJob]:
     """The three stages of a run on one computer."""
     return (
-        AcquisitionJob(backend, limits, has_preambles=score.reference is None),
+        AcquisitionJob(backend, limits, has_preambles=score.reference is None, unfolded=FREE_PORT),
         DetectorJob(detector),
         MonitorJob(score, backend.record.overwrite),
     )
+
+
+def connected(job: Job, reported: Callable[[str, str], Any]) -> Job | None:
+    """The job with its addresses, once the stages before it have `reported` them."""
+    if isinstance(job, DetectorJob) and (address := reported("acquisition", "address")):
+        return replace(job, connect=address)
+    if isinstance(job, MonitorJob) and (address := reported("detector", "address")):
+        return replace(job, connect=address, unfolded=reported("acquisition", "unfolded_address"))
+    return None
 
 
 def has_transmitter(job: Job) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rxapp.hw.backend import Backend
 from rxapp.hw.files.base import as_signal
 from rxapp.hw.registry import BackendSettings, make_backend
+from rxapp.pipeline.steering import STEERED_BACKENDS
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import Converter
 from rxapp.sim.core.errors import DeviceError, InputError
@@ -29,18 +30,27 @@ def make_source(settings: BackendSettings) -> "Source":
     """The chosen backend and the steps after it, not yet open."""
     backend = make_backend(settings)
     has_threshold = settings.link.fold_threshold is not None or settings.converter is not None
-    return Source(backend, settings.source.seed or 0, has_threshold)
+    is_imported = settings.backend not in STEERED_BACKENDS
+    stated_db = settings.channel.esn0_db if is_imported else None
+    return Source(backend, settings.source.seed or 0, has_threshold, stated_db)
 
 
 class Source:
     """A backend whose unfolded samples go through the converter model. Others pass as they are."""
 
-    def __init__(self, backend: Backend, seed: int = 0, has_threshold: bool = True) -> None:
+    def __init__(
+        self,
+        backend: Backend,
+        seed: int = 0,
+        has_threshold: bool = True,
+        esn0_db: float | None = None,
+    ) -> None:
         self.unfolded: Block | None = None
         """What the converter made the latest block from. The detector never gets it."""
         self._backend = backend
         self._seed = seed
         self._has_threshold = has_threshold
+        self._esn0_db = esn0_db
         self._held: deque[Block] = deque()
         self._converter: Converter | None = None
 
@@ -51,6 +61,10 @@ class Source:
         info = self._backend.open()
         if info.kind == UNFOLDED:
             info = self._add_converter(info)
+        if info.signal and self._esn0_db is not None:
+            info = replace(
+                info, signal=replace(info.signal, esn0_db=self._esn0_db), noise_known=True
+            )
         self._info = info
         return info
 

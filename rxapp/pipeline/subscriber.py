@@ -18,7 +18,7 @@ from rxapp.sim.core.stream import StreamInfo
 
 T = TypeVar("T")
 
-_SENDERS = {"samples": "acquisition", "symbols": "detector"}
+_SENDERS = {"samples": "acquisition", "unfolded": "acquisition", "symbols": "detector"}
 _EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 _MAX_FAILED_HANDSHAKES = 3
 
@@ -65,8 +65,8 @@ class Subscriber(Endpoint):
                 )
         return None
 
-    def receive(self, read: Callable[[Message], T]) -> T | End | None:
-        """The next DATA as `read` gives it, or the end; None if there is neither just now.
+    def receive(self, read: Callable[[Message], T]) -> T | StreamInfo | End | None:
+        """The next DATA as `read` gives it, a new stream's description, the end, or None.
 
         The call also acknowledges all that earlier calls returned, so the first one opens the flow.
         """
@@ -119,13 +119,15 @@ class Subscriber(Endpoint):
         self.refused += 1
         return None
 
-    def _read_data(self, read: Callable[[Message], T]) -> T | End | None:
+    def _read_data(self, read: Callable[[Message], T]) -> T | StreamInfo | End | None:
         try:
             message = only_message(self._socket.recv_multipart())
             if message.kind is Kind.PING:
                 return None
             if message.kind is Kind.END:
                 return read_end(message)
+            if message.kind is Kind.START and message.meta.get("restart"):
+                return read_start(message)
             if message.kind is not Kind.DATA:
                 raise MalformedError(f"{message.kind.name} is out of place")
             content = read(message)

@@ -1,19 +1,23 @@
 """Runs stages as processes, and sees that they all end, whatever happens to one of them."""
 
-import dataclasses
 import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import Any
 
 from rxapp.pipeline.child import Child
 from rxapp.pipeline.faults import Fault, PeerLostError
 from rxapp.pipeline.progress import FATAL_SECONDS, STALLED_SECONDS
-from rxapp.pipeline.settings import STAGE_NAMES, AcquisitionJob, Job, abort_seconds, has_transmitter
+from rxapp.pipeline.settings import (
+    STAGE_NAMES,
+    Job,
+    abort_seconds,
+    connected,
+    has_transmitter,
+)
 from rxapp.sim.core.errors import DeviceError
 
 _TICK_SECONDS = 0.05
@@ -111,11 +115,9 @@ class Supervisor:
         return [child for child in self._running() if child.progress.idle_s >= seconds]
 
     def _hand_out_jobs(self) -> None:
-        for before, child in pairwise(self._children.values()):
-            job = self._jobs[child.name]
-            if "address" in before.reports and not child.has_job:
-                assert not isinstance(job, AcquisitionJob)
-                child.give(dataclasses.replace(job, connect=before.reports["address"]))
+        for child in self._children.values():
+            if not child.has_job and (job := connected(self._jobs[child.name], self.reported)):
+                child.give(job)
 
     def _steer(self, first: Child) -> None:
         """Pass on a request to stop, and set the time at which to stop waiting for the stages."""

@@ -68,10 +68,10 @@ def _replay(bench: Bench) -> _Result:
         backend.close()
     receiver = make_receiver(info, DetectorSettings())
     started = time.process_time()
-    decided = [part for block in blocks for part in receiver.feed(block)] + receiver.finish()
+    decided = [part for block in blocks for part in receiver.push(block)] + receiver.flush()
     seconds = time.process_time() - started
     counter = SerCounter(standard_pattern(info.link))
     for part in decided:
-        counter.add(part)
-    counter.finish()
+        counter.push(part)
+    counter.flush()
     return _Result(counter.errors / counter.symbols, blocks[-1].end / seconds)

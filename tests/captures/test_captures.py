@@ -5,7 +5,7 @@ import hashlib
 import sigmf
 
 from rxapp.cli.app import exit_status
-from rxapp.hw.files.symbols import read_reference
+from rxapp.hw.files.reference import read_reference
 from tests.hw.replaying import decisions, replay, score
 from tests.support import last_json
 

@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from rxapp.monitor.wording import bits
+from rxapp.sim.core.text import counted
 from rxapp.sim.theory import ideal_ser
 from rxapp.study.sweep.grid import FAVOUR, Point
 from rxapp.study.sweep.plot import Results, draw_curves, finish, grouped, new_figure
@@ -41,14 +41,16 @@ def _curves(results: Results) -> Figure:
     figure = new_figure(_title(results), 1, len(panels))
     for axes, (record, panel) in zip(figure.axes, panels.items(), strict=True):
         axes.set_title(record, fontsize=10)
-        curves = grouped(panel, lambda point: f"{point.detector}, {bits(point.link.bits)}")
+        curves = grouped(
+            panel, lambda point: f"{point.detector}, {counted(point.link.bits, 'bit')}"
+        )
         draw_curves(axes, curves, "oversampling")
     finish(figure)
     return figure
 
 
 def _quantisation(results: Results) -> Figure:
-    panels = grouped(results, lambda point: f"{bits(point.link.bits)}. {_record(point)}")
+    panels = grouped(results, lambda point: f"{counted(point.link.bits, 'bit')}. {_record(point)}")
     figure = new_figure(_title(results), 2, 2)
     for axes, title in zip(figure.axes, sorted(panels, key=lambda title: title[0]), strict=True):
         axes.set_title(title, fontsize=10)

@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from rxapp.detectors.result import Receiver
+from rxapp.detectors.result import StreamDetector
 from rxapp.detectors.stream import make_receiver
 from rxapp.hw.backend import Backend, SourceSettings
 from rxapp.hw.pluto.settings import PlutoSettings
@@ -56,15 +56,15 @@ class Radio:
                 settings = dataclasses.replace(point.options, method=point.detector)
                 yield from self._count(point, backend, make_receiver(info, settings))
 
-    def _count(self, point: Point, backend: Backend, receiver: Receiver) -> Iterator[Step]:
+    def _count(self, point: Point, backend: Backend, receiver: StreamDetector) -> Iterator[Step]:
         counter, share = SerCounter(standard_pattern(point.link)), 0.0
         while share < 1:
             block = backend.read()
             if block is None:
                 raise DeviceError("The radio's stream ended; run the same command to resume.")
             self._remark(str(block.status.get("warning", "")))
-            for decided in receiver.feed(block):
-                counter.add(decided)
+            for decided in receiver.push(block):
+                counter.push(decided)
             tally = Tally.of(
                 counter.batches.errors, counter.batches.symbols, counter.erased_symbols
             )

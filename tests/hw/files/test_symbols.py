@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from rxapp.hw.files.symbols import SymbolWriter, read_reference
+from rxapp.hw.files.reference import read_reference
+from rxapp.hw.files.symbols import SymbolWriter
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.link import Link
 

@@ -41,8 +41,8 @@ def score(info, blocks):
     receiver = make_receiver(info, DetectorSettings())
     counter = SerCounter(standard_pattern(info.link))
     for decided in [d for block in blocks for d in receiver.push(block)] + receiver.flush():
-        counter.add(decided)
-    counter.finish()
+        counter.push(decided)
+    counter.flush()
     samples = sum(len(block.samples) for block in blocks)
     return SimpleNamespace(
         errors=counter.errors,

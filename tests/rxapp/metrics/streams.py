@@ -3,7 +3,7 @@
 import numpy as np
 
 from rxapp.detectors.result import Decided, Detection
-from rxapp.pipeline.messages import Delivery, Totals
+from rxapp.metrics.delivery import Delivery, Totals
 
 
 def sent(pattern, start, count):
@@ -25,4 +25,4 @@ def delivery(link, indices, index=0, noise=0.0, captured_at=0.0, **fields):
     message = decided(index, indices, **fields)
     message.detection.soft[:] = np.array(link.alphabet)[indices] + noise
     totals = Totals((index + len(indices)) * link.oversampling, elapsed_s=1.0)
-    return Delivery(message, captured_at, totals, [0.5, -0.5])
+    return Delivery(message, captured_at, totals, {"folded": [0.5, -0.5]})

@@ -7,9 +7,10 @@ import pytest
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from rxapp.metrics.statistics import Statistics, Traces
+from rxapp.metrics.statistics import History, Statistics
 from rxapp.monitor.panel import panel
 from rxapp.monitor.plot import draw
+from rxapp.monitor.traces import Traces
 from rxapp.monitor.views import JsonView, PlainView
 from rxapp.sim.link import Link
 
@@ -32,7 +33,7 @@ STATISTICS = Statistics(
     readings={"carrier_offset_hz": -45750.0, "clock_error_ppm": 12.04},
     notes=["The rate was assumed."],
     warnings=["2 % of samples clip."],
-    traces=Traces([0.5, -0.5], [[2.1, 4.6]], [41, 0], [50_000, 50_000]),
+    history=History([41, 0], [50_000, 50_000]),
 )
 
 
@@ -91,12 +92,12 @@ def test_json_lines_end_in_a_summary_even_of_a_run_that_never_started(capsys):
 @pytest.mark.parametrize("rails", [1, 2])
 def test_the_plot_draws_the_figures_and_can_be_redrawn(rails):
     figure = Figure()
-    traces = replace(STATISTICS.traces, soft=STATISTICS.traces.soft * rails)
-    draw(figure, Statistics(link=Link(iq=rails == 2), traces=Traces(soft=[[]] * rails)))
-    draw(figure, replace(STATISTICS, link=Link(iq=rails == 2), traces=traces))
-    folded, soft, history = figure.axes
+    traces = Traces({"folded": [0.5, -0.5]}, [[2.1, 4.6]] * rails)
+    draw(figure, Statistics(link=Link(iq=rails == 2)), Traces(soft=[[]] * rails))
+    draw(figure, replace(STATISTICS, link=Link(iq=rails == 2)), traces)
+    folded, _, history, soft, _ = figure.axes
     lines = {line.get_label(): line.get_ydata() for line in history.lines}
     assert list(folded.lines[0].get_ydata()) == [0.5, -0.5]
-    assert soft.get_xlabel() == ("I" if rails == 2 else "Amplitude")
-    assert np.allclose(lines["Running"], [8.2e-4, 4.1e-4])
-    assert np.allclose(lines["No errors: under"], 3.69 / 50_000, rtol=0.01)
+    assert soft.get_xlabel() == ("I" if rails == 2 else "Time, in symbols")
+    assert np.allclose(lines["Running, 95 %"], [8.2e-4, 4.1e-4])
+    assert np.allclose(lines["None: under"], 3.69 / 50_000, rtol=0.01)

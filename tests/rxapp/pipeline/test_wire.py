@@ -57,9 +57,11 @@ def test_symbols_make_the_round_trip():
     link = Link(alphabet="pam256", iq=True)
     erased = np.array([[False, True], [False, False]])
     before = delivery(link, np.int16([[0, 255], [7, 128]]), 5, erased=erased, realign=True)
-    after = messages.read_symbols(decode(encode(messages.symbols_message(before))), link)
+    after = messages.read_symbols(
+        decode(encode(messages.symbols_message(before))), StreamInfo(link, "")
+    )
     assert (after.decided.index, after.decided.realign) == (5, True)
-    assert (after.totals, after.preview) == (before.totals, before.preview)
+    assert (after.totals, after.scope) == (before.totals, before.scope)
     for name, array in vars(before.decided.detection).items():
         assert np.array_equal(getattr(after.decided.detection, name), array)
 
@@ -112,7 +114,7 @@ def test_samples_that_do_not_fit_the_stream_are_refused(info, data):
 SYMBOLS = messages.symbols_message(delivery(Link(), np.int16([[1], [2]]), status={"sigma": 0.3}))
 READERS = [
     (Message(Kind.START, meta={"stream": INFO.to_json()}), messages.read_start),
-    (SYMBOLS, lambda message: messages.read_symbols(message, INFO.link)),
+    (SYMBOLS, lambda message: messages.read_symbols(message, INFO)),
     (
         messages.samples_message(Block(0, np.uint8([[1]]), status={"state": ""}), 0.0, INFO),
         lambda message: messages.read_samples(message, INFO),

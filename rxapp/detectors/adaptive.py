@@ -1,0 +1,136 @@
+"""The adaptive receiver as the pipeline's detector."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.detectors.result import Decided, Detection, Recent
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.receiver.chain import Receiver
+from rxapp.receiver.result import Reception
+from rxapp.sim.adc.calibrated import calibrated
+from rxapp.sim.adc.converter import fold
+from rxapp.sim.constellation import constellation
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags
+from rxapp.sim.core.stream import CODES, Block, Status, StreamInfo
+from rxapp.sim.pulse import make_pulse
+
+_LIVE_SECONDS = 0.25
+_LATENCY_SYMBOLS = (256, 16384)
+_WARM_UP_SYMBOLS = 1024
+
+
+class AdaptiveDetector:
+    """Gives a stream's codes or readings to `Receiver`, which is told only the nominal values."""
+
+    def __init__(self, info: StreamInfo, settings: DetectorSettings) -> None:
+        assert info.signal and info.samples_per_symbol
+        if unused := changed_flags(replace(settings, workers=1)):
+            raise InputError(f"{unused[0]} does not apply to the receiver of --modulation.")
+        self._info, signal, converter = info, info.signal, calibrated(info.link)
+        self._values = converter.values.astype(np.float32)
+        threshold = signal.fold_threshold
+        if info.kind == CODES or (threshold and threshold < math.inf):
+            threshold = converter.fold_step / 2
+        fewest, latency = _LATENCY_SYMBOLS
+        if info.sample_rate_hz and not info.finite:
+            live = int(_LIVE_SECONDS * info.sample_rate_hz / info.samples_per_symbol)
+            latency = min(max(live, fewest), latency)
+        self._receiver = Receiver(
+            modulation=signal.modulation,
+            samples_per_symbol=info.samples_per_symbol,
+            pulse=signal.pulse,
+            carrier=signal.carrier,
+            fold_threshold=threshold,
+            latency_symbols=latency,
+            workers=settings.workers,
+        )
+        self._end: int | None = None
+        self._realign = False
+
+    @property
+    def recent(self) -> Recent | None:
+        """The latest readings, and what they were unfolded to."""
+        return getattr(self._receiver, "recent", None)
+
+    def push(self, block: Block) -> list[Decided]:
+        """Take the next block, and return what has been decided since the last call."""
+        decided = []
+        if self._end is not None and (block.index != self._end or block.overflows):
+            decided = self._decided(self._receiver.skip(max(block.index - self._end, 0)))
+            self._realign = True
+        if len(block.samples):
+            rails = self._values[block.samples] if self._info.kind == CODES else block.samples
+            rails = np.ascontiguousarray(rails, np.float32)
+            readings = (rails.view(np.complex64) if self._info.link.iq else rails)[:, 0]
+            decided += self._decided(self._receiver.push(readings))
+        if len(block.samples) or self._end is not None:
+            self._end = block.end
+        return decided
+
+    def flush(self) -> list[Decided]:
+        """The stream has ended: return the rest."""
+        return self._decided(self._receiver.flush(), is_last=True)
+
+    def _decided(self, heard: Reception, is_last: bool = False) -> list[Decided]:
+        if not (len(heard) or is_last):
+            return []
+        first, *rest = as_decided(heard, self._status(heard))
+        realign, self._realign = self._realign, False
+        return [replace(first, realign=realign), *rest]
+
+    def _status(self, heard: Reception) -> Status:
+        info, rate_hz = self._info, self._info.sample_rate_hz
+        readings = {
+            "samples_per_symbol": heard.samples_per_symbol,
+            "fold_threshold": heard.fold_threshold if info.kind != CODES else None,
+            "clearance": heard.clearance,
+        }
+        if rate_hz and heard.samples_per_symbol and heard.carrier is not None:
+            readings["symbol_rate_hz"] = rate_hz / heard.samples_per_symbol
+            readings["carrier_hz"] = heard.carrier * rate_hz
+        elif heard.samples_per_symbol and heard.carrier is not None:
+            readings["carrier_baud"] = round(heard.carrier * heard.samples_per_symbol, 6)
+        known = {key: value for key, value in readings.items() if value is not None}
+        return known | {"failure": heard.failure}
+
+
+def as_decided(heard: Reception, status: Status | None = None) -> list[Decided]:
+    """A reception as the counter and the wire take it, cut wherever a new lock begins."""
+    soft = np.ascontiguousarray(heard.soft, np.complex64)[:, None].view(np.float32)
+    found = Detection(heard.indices[:, None], heard.erased[:, None], soft)
+    starts = sorted({0, *np.flatnonzero(heard.new_lock).tolist()})
+    return [
+        Decided(heard.first + a, found[a:b], False, status or {}, any(heard.new_lock[a : a + 1]))
+        for a, b in zip(starts, [*starts[1:], len(found)], strict=True)
+    ]
+
+
+def warm_up(info: StreamInfo) -> None:
+    """Receive a short made-up signal, so that the kernels load before the clock starts."""
+    assert info.signal
+    signal, per_symbol, is_real = info.signal, 8, not info.link.iq
+    symbols = np.random.default_rng(0).choice(
+        constellation(signal.modulation).points, _WARM_UP_SYMBOLS
+    )
+    frequency = np.fft.fftfreq(_WARM_UP_SYMBOLS * per_symbol, 1 / per_symbol)
+    shape = make_pulse("rrc:0.5", per_symbol).spectrum(frequency)
+    wave: NDArray[Any] = np.fft.ifft(np.tile(np.fft.fft(symbols), per_symbol) * shape) * per_symbol
+    carrier = 0.1 if signal.carrier else 0.0
+    wave = wave * np.exp(2j * np.pi * carrier * np.arange(len(wave)))
+    threshold = math.inf if signal.fold_threshold == math.inf else 0.7
+    if threshold < math.inf:
+        wave = fold(wave.view(float), threshold).round(2).view(complex)
+    receiver = Receiver(
+        modulation=signal.modulation,
+        samples_per_symbol=per_symbol,
+        pulse="rrc:0.5",
+        carrier=carrier,
+        fold_threshold=threshold,
+    )
+    receiver.push(wave.real.astype(np.float32) if is_real else wave.astype(np.complex64))
+    receiver.flush()
