@@ -130,7 +130,7 @@ def detect(
         raise InputError(f"codes must have the shape {wanted}, not {array.shape}.")
     columns = checked_codes(array, link.bits).reshape(len(array), link.rails)
     placement = _placement(len(array), link.oversampling, first_symbol_at, burst)
-    found = _detect_columns(columns, link, placement, settings)
+    found = detect_checked(columns, link, placement, settings)
     return found if array.ndim == 2 else found[:, 0]
 
 
@@ -143,23 +143,26 @@ def _as_array(values: ArrayLike, name: str, link: Link) -> NDArray[Any]:
         raise InputError(f"{name} must be an array of numbers, with rows of one length.") from None
 
 
-def _placement(samples: int, stride: int, first_symbol_at: int, burst: int | None) -> Placement:
+def _placement(
+    samples: int, oversampling: int, first_symbol_at: int, burst: int | None
+) -> Placement:
     first = whole_number("first_symbol_at", first_symbol_at, 0, 2**62)
-    inside = len(range(first, samples, stride))
+    inside = len(range(first, samples, oversampling))
     if burst is None:
-        return Placement(first, stride, inside, is_burst=False)
+        return Placement(first, oversampling, inside, is_burst=False)
     symbols = whole_number("burst", burst, 1, 2**62)
     if symbols > inside:
         raise InputError(
             f"burst is {symbols}, but from first_symbol_at={first} only {inside} symbols peak "
             f"within the {samples} codes."
         )
-    return Placement(first, stride, symbols, is_burst=True)
+    return Placement(first, oversampling, symbols, is_burst=True)
 
 
-def _detect_columns(
+def detect_checked(
     codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
 ) -> Detection:
+    """`detect` without its checks and warnings, on codes shaped (samples, rails)."""
     # Importing numba takes a while, and the command line often has no need of it.
     from rxapp.detectors.methods import blocking_for, detect_part, detect_rails
 

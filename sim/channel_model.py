@@ -5,17 +5,20 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rxapp.sim.channel_settings import NEIGHBOUR_ROLL_OFF, Blocker, Channel
 from rxapp.sim.constellation import constellation
+from rxapp.sim.core.arrays import checked_samples
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import real_number, whole_number
 from rxapp.sim.pulse import raised_cosine_spectrum
 from rxapp.sim.signals import (
     Endless,
     filtered,
     impulse_response,
     in_segments,
+    in_silence,
     interpolated,
     oscillator,
     polar,
@@ -63,6 +66,18 @@ def through_channel(
         return samples
 
     return in_segments(at_converter, _SEGMENT)
+
+
+def record_through_channel(
+    samples: ArrayLike, channel: Channel, samples_per_symbol: float, seed: int
+) -> NDArray[np.complex64]:
+    """`through_channel` for a user's finite record."""
+    sent = checked_samples("samples", samples).astype(np.complex64)
+    if sent.ndim != 1:
+        raise InputError(f"samples must be one row, not of the shape {sent.shape}.")
+    rate = real_number("samples_per_symbol", samples_per_symbol, 1, 1e4)
+    seed = whole_number("seed", seed, 0, 2**63 - 1)
+    return through_channel(in_silence(sent), channel, rate, seed)(0, len(sent))
 
 
 def channel_noise(channel: Channel, samples_per_symbol: float, seed: int) -> Endless:

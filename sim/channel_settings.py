@@ -5,11 +5,15 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number, whole_number
 from rxapp.sim.core.text import quoted
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
 
 NEIGHBOUR_ROLL_OFF = 0.35
 _MAX_ITEMS = 32
@@ -130,6 +134,18 @@ class Channel:
             real_number("The level of --echo", one.level_db, -200, 20)
             real_number("The phase of --echo", one.phase_deg, -360, 360)
         return found
+
+    def apply(
+        self, samples: "ArrayLike", samples_per_symbol: float, seed: int = 0
+    ) -> "NDArray[np.complex64]":
+        """What reaches the converter when these samples are sent, with silence around them.
+
+        They are taken to have power 1. For a signal with no symbols, `samples_per_symbol` is the
+        sample rate over its bandwidth. The result is as long as `samples`.
+        """
+        from rxapp.sim.channel_model import record_through_channel  # slow to import
+
+        return record_through_channel(samples, self, samples_per_symbol, seed)
 
     def with_blocker_db(self, level_db: float) -> "Channel":
         """This channel with its strongest blocker at `level_db`, and the others moved with it.

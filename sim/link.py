@@ -27,12 +27,16 @@ class Link:
         sigma: σ, the noise's standard deviation on one rail, after the matched filter and before
             the fold. The default is λ/3.
         alphabet: The levels of one rail, or a name such as `paper` or `pam4`. Kept ascending.
-        pulse: `sinc`, or `rrc:β` for a root raised cosine of roll-off β.
+        pulse: `sinc`, or `rrc:β` for a root raised cosine of roll-off β at the transmitter and
+            another before the converter. So the samples are already matched-filtered, and each
+            symbol is a raised cosine in them. For a waveform as it was sent, use `receive`.
         iq: Whether there are two rails, each with its own converter.
         flaws: How the converter departs from the ideal one.
+        snr_db: P/σ², in place of `sigma`, where P is the alphabet's mean square.
+        ebn0_db: Eb/N0 = P/(2σ²·log₂ M), in place of `sigma`.
 
-    >>> round(Link().snr_db, 2)
-    25.66
+    >>> round(Link().snr_db, 2), round(Link(alphabet=[-1, 1], snr_db=20).sigma, 6)
+    (25.66, 0.1)
     """
 
     fold_threshold: float
@@ -54,6 +58,9 @@ class Link:
         pulse: str = "sinc",
         iq: bool = False,
         flaws: Flaws | None = None,
+        *,
+        snr_db: float | None = None,
+        ebn0_db: float | None = None,
     ) -> None:
         threshold = real_number("fold_threshold (--lambda)", fold_threshold, 1e-9, 1e9)
         roll_off_of(pulse)
@@ -61,6 +68,14 @@ class Link:
             raise InputError(f"iq (--iq) must be true or false, not {iq!r}.")
         if not isinstance(flaws, Flaws | None):
             raise InputError(f"flaws must be an rxapp.Flaws, not {flaws!r}.")
+        levels = make_alphabet(alphabet, threshold)
+        if sum(noise is not None for noise in (sigma, snr_db, ebn0_db)) > 1:
+            raise InputError("sigma, snr_db and ebn0_db each set the noise; give one of them.")
+        if ebn0_db is not None:
+            snr_db = real_number("ebn0_db", ebn0_db, -20, 280) + _snr_over_ebn0_db(levels)
+        if snr_db is not None:
+            snr_db = real_number("snr_db (--snr-db)", snr_db, -20, 300)
+            sigma = math.sqrt(mean_square(levels)) * 10 ** (-snr_db / 20)
         vars(self).update(
             fold_threshold=threshold,
             bits=whole_number("bits (--bits)", bits, 1, MAX_BITS),
@@ -73,7 +88,7 @@ class Link:
                 0,
                 MAX_PEAK_OVER_THRESHOLD * threshold,
             ),
-            alphabet=make_alphabet(alphabet, threshold),
+            alphabet=levels,
             pulse=pulse,
             iq=bool(iq),
             flaws=flaws or Flaws(),
@@ -109,6 +124,11 @@ class Link:
         """P/σ² in decibels."""
         return 10 * math.log10(self.power) - 20 * math.log10(self.sigma) if self.sigma else math.inf
 
+    @property
+    def ebn0_db(self) -> float:
+        """The energy of a bit over the noise's density, in decibels."""
+        return self.snr_db - _snr_over_ebn0_db(self.alphabet)
+
     def to_json(self) -> dict[str, Any]:
         """The link as plain values, for `from_json`."""
         return dataclasses.asdict(self) | {"alphabet": list(self.alphabet)}
@@ -120,3 +140,8 @@ class Link:
             return cls(**{**values, "flaws": Flaws(**values.get("flaws", {}))})
         except (TypeError, AttributeError) as error:
             raise InputError(f"The link's description is malformed: {error}.") from None
+
+
+def _snr_over_ebn0_db(alphabet: Alphabet) -> float:
+    """On a rail σ² is N0/2, and a symbol carries log₂ M bits."""
+    return 10 * math.log10(2 * math.log2(len(alphabet)))

@@ -14,6 +14,8 @@ from rxapp.sim.core.jit import Floats, cached_jit
 
 Endless = Callable[[int, int], NDArray[Any]]
 """Gives `count` values from `index` on, as a new array. The index may be negative."""
+Spectrum = Callable[[NDArray[np.float64]], NDArray[Any]]
+"""Gives a Fourier transform at the frequencies of an FFT's bins."""
 
 _PHASES = 256  # linear interpolation between them errs by under -90 dB
 _DRAW = 2**14
@@ -119,9 +121,7 @@ def taper(time: NDArray[Any], reach: float) -> NDArray[np.float64]:
     return fall - np.sin(2 * np.pi * fall) / (2 * np.pi)
 
 
-def impulse_response(
-    spectrum: Callable[[NDArray[np.float64]], NDArray[Any]], reach: int, rate: int = 1
-) -> NDArray[np.complex128]:
+def impulse_response(spectrum: Spectrum, reach: int, rate: int = 1) -> NDArray[np.complex128]:
     """The inverse transform of `spectrum` from time -`reach` to `reach`, `rate` points a unit."""
     size = 8 * reach * rate
     steps = np.arange(-reach * rate, reach * rate + 1)
@@ -130,7 +130,7 @@ def impulse_response(
 
 def interpolated(
     values: Endless,
-    spectrum: Callable[[NDArray[np.float64]], NDArray[Any]],
+    spectrum: Spectrum,
     reach: int,
     step: float,
 ) -> Endless:

@@ -10,7 +10,7 @@ from rxapp.sim.core.options import real_number
 from rxapp.sim.link import Link
 from rxapp.sim.pattern import standard_pattern
 from rxapp.sim.pulse import Pulse, make_pulse, sampled_spectrum
-from rxapp.sim.signals import Endless, in_segments, interpolated, repeated
+from rxapp.sim.signals import Endless, Spectrum, in_segments, interpolated, repeated
 
 _SEGMENT = 2**15
 _MAX_REACH = 256  # symbols; sinc then leaves its neighbours an interference of -35 dB
@@ -37,8 +37,23 @@ def transmitter(
 
 def shaped(symbols: Endless, samples_per_symbol: float, pulse: str | ArrayLike | Pulse) -> Endless:
     """Complex symbols through the pulse, less any part of it beyond half the sample rate."""
-    rate = real_number("samples_per_symbol (--oversampling)", samples_per_symbol, 1, 1e9)
-    shape = make_pulse(pulse, rate)
+    return interpolated(symbols, *_band_limited(pulse, samples_per_symbol), 1 / samples_per_symbol)
+
+
+def matched(samples: Endless, samples_per_symbol: float, pulse: str | ArrayLike | Pulse) -> Endless:
+    """The matched filter's output at each symbol's peak: the inverse of `shaped`, for `rrc`."""
+    spectrum, reach = _band_limited(pulse, samples_per_symbol)
+    return interpolated(
+        samples,
+        lambda frequency: spectrum(frequency * samples_per_symbol).conj(),
+        8 * math.ceil(reach * samples_per_symbol / 8),
+        samples_per_symbol,
+    )
+
+
+def _band_limited(pulse: str | ArrayLike | Pulse, rate: float) -> tuple[Spectrum, int]:
+    """The spectrum within half the sample rate, of unit energy; and the pulse's reach."""
+    shape = make_pulse(pulse, real_number("samples_per_symbol (--oversampling)", rate, 1, 1e9))
     reach = 8 / max(shape.roll_off, 8 / _MAX_REACH)
     if shape.taps is not None:
         reach += len(shape.taps) / shape.samples_per_symbol
@@ -50,7 +65,7 @@ def shaped(symbols: Endless, samples_per_symbol: float, pulse: str | ArrayLike |
         spectrum[np.abs(frequency) == rate / 2] /= 2  # both ends of the band alias to one bin
         return spectrum / np.sqrt(np.vdot(spectrum, spectrum).real * frequency[1])
 
-    return interpolated(symbols, in_band, 8 * max(math.ceil(reach / 8), 2), 1 / rate)
+    return in_band, 8 * max(math.ceil(reach / 8), 2)
 
 
 def periodic_waveform(indices: ArrayLike, link: Link) -> NDArray[np.float64]:

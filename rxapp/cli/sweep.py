@@ -10,30 +10,48 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxapp.cli.options import with_settings
+from rxapp.detectors.settings import DetectorSettings
 from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.monitor.views import tell
 from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.channel_settings import Channel
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import changed_flags, flag_of, option
+from rxapp.sim.core.text import counted
+from rxapp.sim.link_options import LinkOptions
 from rxapp.study.sweep.grid import describe, make_grid, parse_axis
-from rxapp.study.sweep.settings import AXES, DETECTORS, Output, Sampling, Source, Workers
+from rxapp.study.sweep.settings import (
+    ADAPTIVE,
+    AXES,
+    DETECTORS,
+    Framing,
+    Output,
+    Sampling,
+    SignalAxes,
+    SweepSource,
+    Workers,
+)
 
 if TYPE_CHECKING:
     from rxapp.study.sweep.run import Meter
 
 _INTERRUPTED = 130
 _HELP = {
-    "detector": f"Any of {', '.join(DETECTORS)}. Default: block.",
+    "detector": f"Any of {', '.join(DETECTORS)}. Default: block. "
+    f"With --modulation: {', '.join(ADAPTIVE)}.",
+    "blocker": "F:DB[:RATE], as in run. Commas separate points, and & joins blockers that act "
+    "together: '1.5:40,1.5:40&-2:30'.",
+    "echo": "DELAY:DB[:DEGREES], listed and joined as blockers are.",
     "sigma": "Standard deviation of the noise before the fold, such as 0.5 or 1/3. Default: λ/3.",
     "alphabet": "Names, as paper,designed,pam4; or levels, as '-3,-1,1,3;-5,5'. Default: paper.",
 }
 
 
-def _lists(panel: str, of_flaws: bool) -> type:
+def _lists(panel: str, *groups: type) -> type:
     """A group of settings with a flag for each axis, which takes a list in place of one value."""
     fields = []
     for name, (group, field, kind) in AXES.items():
-        if (group is Flaws) == of_flaws:
+        if group in groups:
             default = f" Default: {field.default}." if field.default else ""
             text = _HELP.get(name, field.metadata["help"] + default)
             declared = option(
@@ -46,27 +64,38 @@ def _lists(panel: str, of_flaws: bool) -> type:
 if TYPE_CHECKING:
     LinkAxes = Any
     FlawAxes = Any
+    ChannelAxes = Any
 else:
-    LinkAxes = _lists("Axes: each takes a list, as 3,5, or a range, as 10:20:2", of_flaws=False)
-    FlawAxes = _lists("Converter flaws, which are axes too", of_flaws=True)
+    LinkAxes = _lists(
+        "Axes: each takes a list, as 3,5, or a range, as 10:20:2",
+        LinkOptions,
+        DetectorSettings,
+        Framing,
+    )
+    FlawAxes = _lists("Converter flaws, which are axes too", Flaws)
+    ChannelAxes = _lists("Modulation and channel, which are axes too", SignalAxes, Channel)
 
 
 @with_settings
 def sweep(
     link: LinkAxes,
+    channel: ChannelAxes,
     flaws: FlawAxes,
     sampling: Sampling,
     output: Output,
     workers: Workers,
-    source: Source,
+    source: SweepSource,
     pluto: PlutoSettings,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON lines.")] = False,
 ) -> None:
     """Measure the SER at every combination of the given settings; write a CSV and a plot.
 
     For example: rxapp sweep --bits 3,5 --oversampling 4,8 --detector block,prediction
+
+    Or: rxapp sweep --modulation qam16 --esn0-db 18 --lambda 2 --blocker 1.5:0 --blocker-db 0:60:20
     """
-    given = {name.removesuffix("_"): text for name, text in (vars(link) | vars(flaws)).items()}
+    lists = vars(link) | vars(channel) | vars(flaws)
+    given = {name.removesuffix("_"): text for name, text in lists.items()}
     axes = {
         name: parse_axis(name, text) if isinstance(text, str) else [text]
         for name, text in given.items()
@@ -82,7 +111,7 @@ def sweep(
 
     job = Sweep(points, meter, output.output, output.overwrite)
     title = f"{meter.description}: {describe(points)}"
-    tell(f"{len(points)} point(s), {title}")
+    tell(f"{counted(len(points), 'point')}, {title}")
     with resumable():
         follow(job, as_json)
     save(plot_sweep(job.results, title), image)
@@ -112,15 +141,15 @@ def _plot_path(output: Output) -> Path:
     return image
 
 
-def _meter(source: Source, pluto: PlutoSettings, workers: Workers) -> "Meter":
+def _meter(source: SweepSource, pluto: PlutoSettings, workers: Workers) -> "Meter":
     is_radio = source.backend == "pluto"
     unused = changed_flags(workers) if is_radio else changed_flags(source) + changed_flags(pluto)
     if unused:
         raise InputError(f"{unused[0]} does not apply to --backend {source.backend}; leave it out.")
     if is_radio:
-        from rxapp.study.sweep.radio import Radio
+        from rxapp.study.sweep.radio import RadioMeter
 
-        return Radio(source, pluto, tell)
+        return RadioMeter(source, pluto, tell)
     from rxapp.study.sweep.simulate import Simulation
 
     return Simulation(workers)

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 import rxapp
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.study.sweep.batches import batch_count, run_batch
 from rxapp.study.sweep.grid import make_grid
 from rxapp.study.sweep.settings import Sampling
-from rxapp.study.sweep.trials import batch_count, run_batch
 from scripts.benchmarks.plain_paper import noisy_burst, plain_paper
 from scripts.benchmarks.reference import Contender, race
 from scripts.benchmarks.row import Row

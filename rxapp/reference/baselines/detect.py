@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rxapp.detectors.settings import DetectorSettings
 from rxapp.reference.baselines.b2r2 import check_b2r2, unfold_by_b2r2
 from rxapp.reference.baselines.differences import unfold_by_differences
 from rxapp.reference.baselines.iter_sis import unfold_by_sieving
-from rxapp.reference.baselines.model import Samples, SignalModel
+from rxapp.reference.baselines.model import BAND_MARGIN, Samples, SignalModel
 from rxapp.reference.baselines.recursion import unfold_by_cbhf, unfold_by_prediction
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import Codes
@@ -20,7 +21,7 @@ from rxapp.sim.alphabet import nearest_index
 from rxapp.sim.burst import BurstShaper
 from rxapp.sim.link import Link
 
-UNFOLDERS: dict[str, Callable[[Samples, SignalModel], Samples]] = {
+UNFOLDERS: dict[str, Callable[..., Samples]] = {
     "prediction": unfold_by_prediction,
     "cbhf": unfold_by_cbhf,
     "b2r2": unfold_by_b2r2,
@@ -28,8 +29,18 @@ UNFOLDERS: dict[str, Callable[[Samples, SignalModel], Samples]] = {
     "differences": unfold_by_differences,
 }
 
-# A long record is unfolded in overlapping pieces, so that a wrong wrap spoils only one of them.
-_PIECE_SYMBOLS = 64
+_MARGINS = (BAND_MARGIN, 1.2, 1.4, 1.7, 2.2)
+SETTINGS: dict[str, list[dict[str, Any]]] = {
+    "prediction": [{}, {"memory": 3}, {"memory": 24}],
+    "cbhf": [{}, *({"order": order} for order in range(1, 7))],
+    "b2r2": [{}, *({"margin": m, "guard": g} for m in _MARGINS for g in (0, 0.25))],
+    "iter-sis": [{}, *({"margin": margin} for margin in (*_MARGINS[1:], 3))],
+    "differences": [{}, *({"order": order} for order in range(1, 7))],
+}
+"""The settings among which a sweep finds each baseline's best. The default comes first."""
+
+# A long record is unfolded in overlapping segments, so that a wrong wrap spoils only one of them.
+_SEGMENT_SYMBOLS = 64
 _OVERLAP_SYMBOLS = 8
 
 
@@ -39,15 +50,33 @@ def detect_by_unfolding(
     """Unfold by `settings.method`, settle the shift by 2λ from the residuals, filter and slice."""
     if settings.method == "b2r2":
         check_b2r2(len(codes), placement.is_burst)
-    model, unfold = SignalModel.of(link), UNFOLDERS[settings.method]
-    folded = calibrated(link).values[codes]
     if not placement.symbols:
         return decide(np.zeros(0), link)
-    if placement.is_burst and (placement.symbols <= _PIECE_SYMBOLS or settings.method == "b2r2"):
-        unfolded = _settled(unfold(folded, model), link, placement)
-    else:
-        unfolded = _in_pieces(folded, link, placement, lambda piece: unfold(piece, model))
-    return decide(estimate_symbols(unfolded, link, placement, model.white_variance), link)
+    unfolded = unfold_record(calibrated(link).values[codes], link, placement, settings.method)
+    return detect_unfolded(unfolded, link, placement)
+
+
+def unfold_record(
+    folded: Samples, link: Link, placement: Placement, method: str | None, **settings: float
+) -> Samples:
+    """The record unfolded by a baseline, with its shifts by 2λ settled from the symbols.
+
+    With no `method` it is unfolded already, and only the shifts are left to settle.
+    """
+    model = SignalModel.of(link)
+
+    def unfold(segment: Samples) -> Samples:
+        return UNFOLDERS[method](segment, model, **settings) if method else segment
+
+    if placement.is_burst and (placement.symbols <= _SEGMENT_SYMBOLS or method == "b2r2"):
+        return _settled(unfold(folded), link, placement)
+    return _in_segments(folded, link, placement, unfold)
+
+
+def detect_unfolded(unfolded: Samples, link: Link, placement: Placement) -> Detection:
+    """Filter and slice."""
+    white_variance = calibrated(link).white_variance
+    return decide(estimate_symbols(unfolded, link, placement, white_variance), link)
 
 
 def plausible_shifts(link: Link) -> Samples:
@@ -57,21 +86,21 @@ def plausible_shifts(link: Link) -> Samples:
     return step * np.array(sorted(range(-most, most + 1), key=abs))
 
 
-def _in_pieces(
+def _in_segments(
     folded: Samples, link: Link, placement: Placement, unfold: Callable[[Samples], Samples]
 ) -> Samples:
-    length, overlap = _PIECE_SYMBOLS * link.oversampling, _OVERLAP_SYMBOLS * link.oversampling
+    length, overlap = _SEGMENT_SYMBOLS * link.oversampling, _OVERLAP_SYMBOLS * link.oversampling
     unfolded, peaks = folded.copy(), placement.peaks
     for start in range(0, len(folded), length):
         high = min(start + length + overlap, len(folded))
         low = max(high - length - 2 * overlap, 0)
-        piece = unfold(folded[low:high])
+        segment = unfold(folded[low:high])
         inside = peaks[slice(*np.searchsorted(peaks, [low, high]))] - low
         if len(inside):
-            piece = _settled(
-                piece, link, Placement(inside[0], link.oversampling, len(inside), False)
+            segment = _settled(
+                segment, link, Placement(inside[0], link.oversampling, len(inside), False)
             )
-        unfolded[start : start + length] = piece[start - low : start - low + length]
+        unfolded[start : start + length] = segment[start - low : start - low + length]
     return unfolded
 
 

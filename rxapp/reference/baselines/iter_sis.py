@@ -7,12 +7,12 @@ against the original. It may well be the weaker of the two.
 import numpy as np
 from scipy.fft import dct, idct
 
-from rxapp.reference.baselines.model import Samples, SignalModel
+from rxapp.reference.baselines.model import BAND_MARGIN, Samples, SignalModel
 
 _MAX_ITERATIONS = 50
 
 
-def unfold_by_sieving(folded: Samples, model: SignalModel) -> Samples:
+def unfold_by_sieving(folded: Samples, model: SignalModel, margin: float = BAND_MARGIN) -> Samples:
     """Split the first difference d into a low-pass part b and spikes u at the folds.
 
     Alternate u = Q(b - d) and b = lowpass(d + u) until the spikes stand still.
@@ -21,7 +21,7 @@ def unfold_by_sieving(folded: Samples, model: SignalModel) -> Samples:
     if not len(difference):
         return folded
     # The cosine transform mirrors the record, so its ends leak less than a DFT's would.
-    in_band = ~model.out_of_band(np.arange(len(difference)) / (2 * len(difference)))
+    in_band = ~model.out_of_band(np.arange(len(difference)) / (2 * len(difference)), margin)
     spikes = model.whole_steps(-difference)
     for _ in range(_MAX_ITERATIONS):
         smooth = idct(dct(difference + spikes) * in_band)

@@ -1,9 +1,11 @@
 """What an unfolding method may know of the samples."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import cholesky, solve_triangular, toeplitz
 
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.link import Link
@@ -11,7 +13,7 @@ from rxapp.sim.pulse import raised_cosine, signal_autocorrelation
 
 Samples = NDArray[np.float64]
 
-_BAND_MARGIN = 1.05
+BAND_MARGIN = 1.05
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,9 @@ class SignalModel:
         """The highest frequency, in cycles a sample."""
         return min((1 + self.roll_off) / self.oversampling, 1) / 2
 
-    def out_of_band(self, frequency: ArrayLike) -> NDArray[np.bool_]:
-        """Which frequencies, in cycles a sample, are clear of the signal."""
-        return np.abs(frequency) > _BAND_MARGIN * self.band_edge
+    def out_of_band(self, frequency: ArrayLike, margin: float) -> NDArray[np.bool_]:
+        """Which frequencies, in cycles a sample, lie beyond `margin` times the band's edge."""
+        return np.abs(frequency) > margin * self.band_edge
 
     def autocovariance(self, lags: int) -> Samples:
         """That of the unfolded samples, from lag 0 on."""
@@ -60,6 +62,19 @@ class SignalModel:
         lags = np.arange(len(taps))
         return float(taps @ self.autocovariance(len(taps))[np.abs(lags - lags[:, None])] @ taps)
 
+    def misfit(self, samples: Samples) -> float:
+        """xᵀΣ⁻¹x, which is least for the likeliest record."""
+        white = solve_triangular(_root(self, len(samples)), samples, lower=True, check_finite=False)
+        return float(white @ white)
+
     def whole_steps(self, values: ArrayLike) -> Samples:
         """Q, which rounds to multiples of 2λ."""
         return self.fold_step * np.rint(np.asarray(values) / self.fold_step)
+
+
+@functools.lru_cache(maxsize=1)
+def _root(model: SignalModel, samples: int) -> Samples:
+    """L with LLᵀ = Σ."""
+    row = model.autocovariance(samples)
+    row[0] *= 1 + 1e-10  # keeps Σ positive at 16 bits
+    return cholesky(toeplitz(row), lower=True)

@@ -12,7 +12,6 @@ import numpy as np
 from rxapp.reference.baselines.model import Samples, SignalModel
 from rxapp.sim.core.jit import cached_jit
 
-_MEMORY_SYMBOLS = 12
 _MAX_TAPS = 256
 _MAX_CHEBYSHEV_ORDER = 8
 _STARTS = 96
@@ -20,9 +19,9 @@ _PEAK_OVER_RMS = 12  # a lost track diverges, and is held here
 _PRECISION = 1e-12  # of the variance: keeps Levinson's recursion stable at 16 bits
 
 
-def unfold_by_prediction(folded: Samples, model: SignalModel) -> Samples:
-    """Noise-aware prediction (Ordentlich and others, 2018): the least-squares predictor."""
-    taps = min(math.ceil(_MEMORY_SYMBOLS * model.oversampling), _MAX_TAPS)
+def unfold_by_prediction(folded: Samples, model: SignalModel, memory: int = 12) -> Samples:
+    """Noise-aware prediction (Ordentlich and others, 2018): least squares over `memory` symbols."""
+    taps = min(math.ceil(memory * model.oversampling), _MAX_TAPS)
     return _unfold(folded, model, *least_squares_predictors(model, taps))
 
 

@@ -13,7 +13,7 @@ from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.reference.paper.record import Record
-from rxapp.reference.paper.window import MAX_SAMPLES, Window, most_symbols, window_for
+from rxapp.reference.paper.window import MAX_SAMPLES, MetricWindow, most_symbols, window_for
 from rxapp.sim.adc.converter import Codes
 from rxapp.sim.burst import BurstShaper
 from rxapp.sim.core.errors import InputError
@@ -25,7 +25,7 @@ _BLOCKS_PER_TASK = 16
 class _Blocks(NamedTuple):
     """Blocks whose windows have one shape. Each array has a row a block."""
 
-    window: Window
+    window: MetricWindow
     symbols: NDArray[np.intp]
     samples: NDArray[np.intp]
     kept: NDArray[np.bool_]

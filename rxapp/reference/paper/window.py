@@ -43,7 +43,7 @@ def noise_autocovariance(link: Link, samples: int, covariance: str) -> NDArray[n
     return row
 
 
-class Window:
+class MetricWindow:
     """`samples` samples that are searched for `symbols` symbols, the first at `first_symbol_at`."""
 
     def __init__(
@@ -112,4 +112,4 @@ def _whitener(autocovariance: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.pad(np.tril(np.linalg.inv(np.linalg.cholesky(halves))), [(0, 0), spare, spare])
 
 
-window_for = functools.lru_cache(maxsize=16)(Window)
+window_for = functools.lru_cache(maxsize=16)(MetricWindow)

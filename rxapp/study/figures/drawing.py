@@ -10,8 +10,9 @@ from matplotlib.image import AxesImage
 
 from rxapp.sim.core.text import counted
 from rxapp.sim.theory import ideal_ser
-from rxapp.study.sweep.grid import FAVOUR, Point
+from rxapp.study.sweep.grid import FAVOUR
 from rxapp.study.sweep.plot import Results, draw_curves, finish, grouped, new_figure
+from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.result import Result
 
 Cell = tuple[float, str]

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from rxapp.detectors.settings import BASELINES
-from rxapp.study.sweep.grid import Point, make_grid
+from rxapp.study.sweep.grid import make_grid
+from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.settings import Sampling
 
 Axes = dict[str, list[Any]]

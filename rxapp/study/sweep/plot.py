@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.theory import ideal_ser
-from rxapp.study.sweep.grid import Point, setting_text, varied_axes
+from rxapp.sim.core.options import one_of
+from rxapp.study.sweep.grid import setting_text, varied_axes
+from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.result import Result
 from rxapp.study.sweep.settings import AXES, CONVENTIONAL
 
@@ -24,6 +26,9 @@ _DPI = 100
 
 _COLOURS = {
     "block": "#1f6fb2",
+    "receive": "#1f6fb2",
+    "unfold": "#0b3c66",
+    "unconverted": "#8a8f98",
     "paper": "#d62728",
     "exhaustive": "#d62728",
     "prediction": "#e69f00",
@@ -39,9 +44,21 @@ _COLOURS = {
 _TITLES = {
     "oversampling": "Oversampling factor (OF)",
     "snr_db": "SNR, dB",
+    "esn0_db": "Es/N0, dB",
+    "ebn0_db": "Eb/N0, dB",
+    "blocker_db": "Blocker over the wanted signal, dB",
     "sigma": "Noise σ",
     "lambda": "Fold threshold λ",
 }
+FIGURES = {
+    "ser": "SER",
+    "ber": "BER",
+    "evm": "EVM",
+    "nmse": "NMSE",
+    "right_wraps": "Share of right wraps",
+    "whole_records": "Share of records with no wrong wrap",
+}
+_OWN_COLOURS = ("#000000", "#e7298a", "#66a61e", "#7570b3", "#a6761d")
 _BOUND: dict[str, Any] = {
     "color": "#2a9d5c",
     "linestyle": "--",
@@ -53,8 +70,8 @@ _MOST_PANELS = 24
 _MOST_TICKS = 12
 
 
-def plot_sweep(results: Results, title: str) -> Figure:
-    """SER against the axis with the most values: a curve a detector, and a panel for the rest.
+def plot_sweep(results: Results, title: str, y: str = "ser", x: str | None = None) -> Figure:
+    """`y` against `x`, or the axis with the most values: a curve a detector, a panel for the rest.
 
     With a single detector, the other axes are the curves.
     """
@@ -63,7 +80,10 @@ def plot_sweep(results: Results, title: str) -> Figure:
         (name for name in varied if name != "detector"),
         key=lambda n: (_is_numeric(n), len(varied[n]), n != "bits"),
     )
-    across = others.pop() if others else "detector"
+    across = one_of("x", x, others) if x else others[-1] if others else "detector"
+    others = [name for name in others if name != across]
+    if all(getattr(result, one_of("y", y, FIGURES)) is None for result in results.values()):
+        raise InputError(f"No point of this sweep has measured {y}.")
 
     def rest(point: Point) -> str:
         return ", ".join(setting_text(name, point.given[name]) for name in others)
@@ -77,8 +97,9 @@ def plot_sweep(results: Results, title: str) -> Figure:
     figure = new_figure(title, -(-len(shown) // columns), columns, len(shown))
     for axes, (name, panel) in zip(figure.axes, shown, strict=True):
         axes.set_title(name, fontsize=10)
-        draw_curves(axes, grouped(panel, (lambda p: p.detector) if by_detector else rest), across)
-    finish(figure)
+        curves = grouped(panel, (lambda p: p.detector) if by_detector else rest)
+        draw_curves(axes, curves, across, y)
+    finish(figure, has_intervals=y == "ser")
     return figure
 
 
@@ -99,7 +120,7 @@ def new_figure(title: str, rows: int, columns: int, panels: int | None = None) -
     return figure
 
 
-def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str) -> None:
+def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str, y: str = "ser") -> None:
     """Draw each named curve against the axis `across`, and the bound."""
     bounds = set()
     for number, (label, curve) in enumerate(curves.items()):
@@ -108,17 +129,27 @@ def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str) -> None:
             points.sort(key=lambda point: _position(point, across))
         places = [_position(point, across) for point in points]
         detector = points[0].detector
-        colour = (
-            _COLOURS[detector] if label.startswith(detector) else colormaps["tab10"](number % 10)
-        )
+        colour: Any = colormaps["tab10"](number % 10)
+        if label.startswith(detector):
+            colour = _COLOURS.get(detector, _OWN_COLOURS[number % len(_OWN_COLOURS)])
         # Later curves are thinner, so that those which coincide can all be seen.
         size = 8 - 4.5 * number / max(len(curves) - 1, 1)
-        _draw_curve(axes, places, [curve[point] for point in points], colour, size, label, detector)
-        bounds.add(tuple(zip(places, (ideal_ser(point.link) for point in points), strict=True)))
+        results = [curve[point] for point in points]
+        if y != "ser":
+            values = np.array([getattr(result, y) for result in results], float)
+            axes.plot(places, values, "o-", color=colour, ms=size, lw=size / 4, label=label)
+            continue
+        _draw_curve(axes, places, results, colour, size, label, detector)
+        if results[0].conventional_ser is not None and "conventional" not in curves:
+            rival = np.array([result.conventional_ser or None for result in results], float)
+            axes.plot(
+                places, rival, "s:", color=colour, mfc="none", label=f"{label}: conventional ADC"
+            )
+        bounds.add(tuple(zip(places, (point.ser_bound for point in points), strict=True)))
     floor = min(r.ser_low if r.errors else r.ser_high for c in curves.values() for r in c.values())
     for bound in sorted(bounds):
         _draw_bound(axes, [(place, ser) for place, ser in bound if ser > floor / 100])
-    axes.set(xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()), ylabel="SER")
+    axes.set(xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()), ylabel=FIGURES[y])
     if _is_numeric(across) and len(places) <= _MOST_TICKS:
         axes.set_xticks(places, [_short(place) for place in places])
     elif not _is_numeric(across):
@@ -128,22 +159,22 @@ def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def finish(figure: Figure) -> None:
+def finish(figure: Figure, has_intervals: bool = True) -> None:
     """Fit the panels' shared scale to their curves, and give them one legend."""
     drawn = np.concatenate([line.get_ydata() for axes in figure.axes for line in axes.lines])
-    least, most = np.nanmin(drawn), np.nanmax(drawn)
-    if most > _LOGARITHMIC_FROM * least:
-        figure.axes[0].set(yscale="log", ylim=(least / 3, min(3 * most, 1.3)))
+    least, most = np.min(drawn[drawn > 0], initial=1), np.max(drawn[drawn > 0], initial=0)
+    if most > _LOGARITHMIC_FROM * least and not figure.axes[0].get_ylabel().startswith("Share"):
+        figure.axes[0].set(yscale="log", ylim=(least / 3, min(3 * most, 1.3 * max(most, 1))))
     else:
         figure.axes[0].set_ylim(bottom=0)
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
-    entries["95 % interval"] = Line2D([], [], color="grey", marker="|", markersize=12, linewidth=0)
-    entries["no errors: upper limit"] = Line2D(
-        [], [], color="grey", marker="v", mfc="none", linewidth=0
-    )
+    if has_intervals:
+        key = partial(Line2D, [], [], color="grey", linewidth=0)
+        entries["95 % interval"] = key(marker="|", markersize=12)
+        entries["no errors: upper limit"] = key(marker="v", mfc="none")
     figure.legend(entries.values(), entries, loc="outside right center", fontsize=8, frameon=False)
 
 

@@ -76,7 +76,7 @@ def _prepare_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    import rxapp.study.sweep.trials  # noqa: F401 (loads the libraries whose threads are limited)
+    import rxapp.study.sweep.batches  # noqa: F401 (loads the libraries whose threads are limited)
 
     threadpool_limits(1)
 

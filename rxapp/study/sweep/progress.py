@@ -10,17 +10,17 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from rxapp.monitor.wording import interval, measured_ser, ratio
-from rxapp.sim.theory import ideal_ser
-from rxapp.study.sweep.grid import Point, varied_axes
+from rxapp.study.sweep.grid import varied_axes
+from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.run import Sweep
 
-_HEADINGS = ("symbols", "errors", "SER", "95 % interval", "bound", "time left")
-_WIDTHS = (11, 8, 9, 18, 8, 9)
+_WIDTHS = {"symbols": 11, "errors": 8, "SER": 9, "95 % interval": 18, "bound": 8}
+_RIVAL_WIDTHS = {"conventional SER": 16, "bits to draw level": 18}
 
 
 def follow(sweep: Sweep, as_json: bool, show_rows: bool = True) -> None:
     """Measure what is missing. Lines go to stdout, and the bar to a terminal on stderr."""
-    lines = _Lines(sweep, as_json)
+    lines = _PointLines(sweep, as_json)
     if show_rows:
         lines.start()
     shares = dict.fromkeys(sweep.missing, 0.0)
@@ -36,7 +36,9 @@ def follow(sweep: Sweep, as_json: bool, show_rows: bool = True) -> None:
         disable=not console.is_terminal,
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
-        task = bar.add_task(sweep.table.path.stem, total=total, left="-:--:--")
+        task = bar.add_task(
+            sweep.table.path.stem if sweep.table.path else "", total=total, left="-:--:--"
+        )
         for step in sweep.steps():
             done += (step.share_done - shares[step.point]) * _work(step.point)
             shares[step.point] = step.share_done
@@ -46,17 +48,20 @@ def follow(sweep: Sweep, as_json: bool, show_rows: bool = True) -> None:
                 lines.show(step.point, left_s)
 
 
-class _Lines:
+class _PointLines:
     def __init__(self, sweep: Sweep, as_json: bool) -> None:
         self._sweep = sweep
         self._as_json = as_json
         varied = varied_axes(sweep.points)
         self._axes = {name: max(map(len, map(str, [name, *varied[name]]))) for name in varied}
+        self._has_rival = any(point.detector == "receive" for point in sweep.points)
+        self._columns = self._axes | _WIDTHS | (_RIVAL_WIDTHS if self._has_rival else {})
+        self._columns["time left"] = 9
 
     def start(self) -> None:
         """The heading, and the points that the file already holds."""
         if not self._as_json:
-            self._print([*self._axes, *_HEADINGS])
+            self._print(list(self._columns))
         for point in self._sweep.results:
             self.show(point, None)
 
@@ -66,6 +71,10 @@ class _Lines:
             print(json.dumps({"type": "point", **row, "seconds_left": left_s}), flush=True)
             return
         result = self._sweep.table.results[point]
+        rival = [
+            "" if result.conventional_ser is None else ratio(result.conventional_ser),
+            str(result.conventional_bits or ""),
+        ]
         self._print(
             [
                 *(str(point.given[name]) for name in self._axes),
@@ -73,21 +82,21 @@ class _Lines:
                 f"{result.errors:,}",
                 measured_ser(result.errors, result.symbols, result.ser_high),
                 interval(result.errors, result.ser_low, result.ser_high),
-                ratio(ideal_ser(point.link)),
+                ratio(point.ser_bound),
+                *(rival if self._has_rival else []),
                 "resumed" if left_s is None else _clock(left_s),
             ]
         )
 
     def _print(self, cells: Sequence[str]) -> None:
-        widths = (*self._axes.values(), *_WIDTHS)
-        print("  ".join(map(str.rjust, cells, widths)), flush=True)
+        print("  ".join(map(str.rjust, cells, self._columns.values())), flush=True)
 
 
 def _work(point: Point) -> float:
     """A guess at a point's cost: the samples that it would take at the bound."""
-    sampling, bound = point.sampling, ideal_ser(point.link)
+    sampling, bound = point.sampling, point.ser_bound
     needed = sampling.max_errors / bound if sampling.max_errors and bound else math.inf
-    return min(needed, sampling.max_symbols) * point.link.oversampling
+    return min(needed, sampling.max_symbols) * point.samples_per_symbol
 
 
 def _clock(seconds: float) -> str:

@@ -2,35 +2,68 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rxapp.metrics.interval import ser_interval
-from rxapp.study.sweep.grid import Point
+from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.settings import Sampling
 
+GROUP_SYMBOLS = 512
 _LEAST_GROUPS_WITH_ERRORS = 8
 
 
 @dataclass(frozen=True)
 class Result:
-    """A finished point. Erased symbols are among the errors."""
+    """Errors counted. An erased symbol is an error, and what was not measured is None."""
 
     symbols: int
     errors: int
     erased_symbols: int
     ser_low: float
+    """The lower end of the SER's 95 % interval, which allows for errors that come in bursts."""
     ser_high: float
+    """Its upper end."""
+    ber: float | None = None
+    """With Gray labels. An erased symbol is wrong in every bit."""
+    evm: float | None = None
+    """The RMS distance from the sent points over their RMS size, for the symbols not erased."""
+    ideal_errors: int | None = None
+    """Those of the ideal receiver on the same noise."""
+    nmse: float | None = None
+    """Of an unfolder's waveform, after the best single shift by a multiple of 2λ."""
+    right_wraps: float | None = None
+    """The share of its samples that then lie within λ of the converter's input."""
+    whole_records: float | None = None
+    """The share of its records with no wrong wrap."""
+    availability: float | None = None
+    """On a radio, the share of the time with a lock. The rest counts as erased."""
+    conventional_ser: float | None = None
+    """That of the same receiver behind a conventional ADC of the same bits, at its best gain."""
+    conventional_bits: int | None = None
+    """The bits with which that ADC draws level."""
+    chosen: str | None = None
+    """What was chosen for this point: a baseline's best settings, or λ."""
 
     @property
     def ser(self) -> float:
         """Errors over symbols."""
         return self.errors / self.symbols
 
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The SER's 95 % interval."""
+        return self.ser_low, self.ser_high
 
-class Step(NamedTuple):
+    @property
+    def ser_over_ideal(self) -> float | None:
+        """The errors over those of the ideal receiver on the same noise."""
+        return self.errors / self.ideal_errors if self.ideal_errors else None
+
+
+class Update(NamedTuple):
     """News of a point: the share of it that is done, and its result once that is all."""
 
     point: Point
@@ -45,6 +78,11 @@ class Tally:
     groups: Counter[tuple[int, int]] = field(default_factory=Counter)
     """How many groups had each (errors, symbols)."""
     erased_symbols: int = 0
+    ratios: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The numerator and the denominator of each ratio in `Result`; of the square, for the EVM."""
+    ideal_errors: int | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    """Fields of `Result` that the first batch to state them settles."""
 
     @classmethod
     def of(cls, errors: ArrayLike, symbols: ArrayLike, erased_symbols: int) -> "Tally":
@@ -52,15 +90,31 @@ class Tally:
         pairs = np.stack(np.broadcast_arrays(errors, symbols), axis=1).astype(int).tolist()
         return cls(Counter(map(tuple, pairs)), erased_symbols)
 
+    @classmethod
+    def of_marks(cls, wrong: NDArray[np.bool_], erased_symbols: int, group: int) -> "Tally":
+        """The tally of a row of symbols, cut into groups of this length."""
+        groups = np.arange(len(wrong)) // group
+        return cls.of(np.bincount(groups, wrong), np.bincount(groups), erased_symbols)
+
     def add(self, more: "Tally") -> None:
         """Count these groups too."""
         self.groups += more.groups
         self.erased_symbols += more.erased_symbols
+        self.add_ratios(more.ratios)
+        if more.ideal_errors is not None:
+            self.ideal_errors = (self.ideal_errors or 0) + more.ideal_errors
+        self.facts = more.facts | self.facts
+
+    def add_ratios(self, ratios: dict[str, tuple[float, float]]) -> None:
+        """Add to the numerators and the denominators."""
+        for name, (above, below) in ratios.items():
+            sums = self.ratios.get(name, (0.0, 0.0))
+            self.ratios[name] = sums[0] + float(above), sums[1] + float(below)
 
     def share_done(self, sampling: Sampling) -> float:
         """How far the point has come, where 1 ends it.
 
-        One lost track can supply all the errors that were asked for, and would say little about
+        One loss of lock can supply all the errors that were asked for, and would say little about
         the rate. So the errors must also come from several groups.
         """
         errors = sum(errors * count for (errors, _), count in self.groups.items())
@@ -74,5 +128,14 @@ class Tally:
         """The totals, with the SER's 95 % interval."""
         kinds = sorted(self.groups)
         errors, symbols = np.repeat(kinds, [self.groups[kind] for kind in kinds], axis=0).T
-        interval = ser_interval(errors, symbols)
-        return Result(int(symbols.sum()), int(errors.sum()), self.erased_symbols, *interval)
+        more = {name: above / below for name, (above, below) in self.ratios.items() if below}
+        if "evm" in more:
+            more["evm"] **= 0.5
+        return Result(
+            int(symbols.sum()),
+            int(errors.sum()),
+            self.erased_symbols,
+            *ser_interval(errors, symbols),
+            ideal_errors=self.ideal_errors,
+            **more | self.facts,
+        )

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from rxapp.study.sweep.grid import Point
-from rxapp.study.sweep.result import Result, Step
-from rxapp.study.sweep.table import Table
+from rxapp.study.sweep.point import Point
+from rxapp.study.sweep.result import Result, Update
+from rxapp.study.sweep.table import SweepFile
 
 
 class Meter(Protocol):
-    """What measures points: a `Simulation` or a `Radio`."""
+    """What measures points: a `Simulation` or a `RadioMeter`."""
 
     description: str
     """The source and its settings, which a resumed sweep must share."""
@@ -18,7 +18,7 @@ class Meter(Protocol):
     def check(self, point: Point) -> None:
         """Refuse a point that cannot be measured."""
 
-    def measure(self, points: Sequence[Point]) -> Iterator[Step]:
+    def measure(self, points: Sequence[Point]) -> Iterator[Update]:
         """Work through the points, in any order."""
 
 
@@ -26,12 +26,12 @@ class Sweep:
     """Points to measure, and the CSV at `path` that keeps them."""
 
     def __init__(
-        self, points: Sequence[Point], meter: Meter, path: Path, overwrite: bool = False
+        self, points: Sequence[Point], meter: Meter, path: Path | None, overwrite: bool = False
     ) -> None:
         for point in points:
             meter.check(point)
         self.points = points
-        self.table = Table(path, points, meter.description, overwrite)
+        self.table = SweepFile(path, points, meter.description, overwrite)
         self._meter = meter
 
     @property
@@ -45,7 +45,7 @@ class Sweep:
         found = self.table.results
         return {point: found[point] for point in self.points if point in found}
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self) -> Iterator[Update]:
         """Measure the missing points. Each result is in the file before it is yielded."""
         if missing := self.missing:
             for step in self._meter.measure(missing):

@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 
 from rxapp.detectors.settings import METHODS, DetectorSettings
 from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.channel_settings import Channel
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import flag_of, one_of, option, whole_number
 from rxapp.sim.link_options import LinkOptions
 
 CONVENTIONAL = ("conventional", "conventional-unclipped", "conventional-paper", "ideal")
-DETECTORS = (*METHODS, *CONVENTIONAL)
+DETECTORS = (*METHODS, "unfold", *CONVENTIONAL)
+ADAPTIVE = ("receive", "conventional", "unconverted", "ideal")
+"""The detectors of a sweep with a modulation."""
 BACKENDS = ("emulated", "pluto")
 
 
@@ -32,6 +35,17 @@ class Framing:
 
 
 @dataclass(frozen=True)
+class SignalAxes:
+    """The axes of a modulated signal that neither the link nor the channel has."""
+
+    modulation: str | None = option(
+        None, "Use the adaptive receiver and the channel: bpsk, qpsk, psk8, qam16, pam4 and so on."
+    )
+    ebn0_db: float | None = option(None, "Eb/N0, in place of the other ways to set the noise.")
+    blocker_db: float | None = option(None, "Moves the strongest --blocker to this level.")
+
+
+@dataclass(frozen=True)
 class Sampling:
     """Trials"""
 
@@ -44,7 +58,11 @@ class Sampling:
         False, "On bursts, keep a baseline's own shift by 2λ, not the one with the fewest errors."
     )
 
+    records: int = 20
+    """How many of a user's waveforms a point takes."""
+
     def __post_init__(self) -> None:
+        whole_number("records", self.records, 1, 10**9)
         whole_number("--symbols", self.max_symbols, 1, 10**12)
         whole_number("--errors", self.max_errors, 0, 10**12)
         whole_number("--seed", self.seed, 0, 2**63 - 1)
@@ -77,7 +95,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Source:
+class SweepSource:
     """Source"""
 
     backend: str = option("emulated", "emulated, or pluto to measure each point on a radio.")
@@ -88,7 +106,7 @@ class Source:
         one_of("--backend", self.backend, BACKENDS)
 
 
-class Axis(NamedTuple):
+class SweepAxis(NamedTuple):
     """A setting that a sweep can vary."""
 
     group: type
@@ -96,14 +114,15 @@ class Axis(NamedTuple):
     kind: type
 
 
-def _axes() -> Iterator[tuple[str, Axis]]:
-    for group in (LinkOptions, DetectorSettings, Framing, Flaws):
+def _axes() -> Iterator[tuple[str, SweepAxis]]:
+    for group in (LinkOptions, DetectorSettings, Framing, Flaws, SignalAxes, Channel):
         hints = typing.get_type_hints(group)
         for field in dataclasses.fields(group):
             if field.metadata and field.name != "workers":
                 kinds = typing.get_args(hints[field.name]) or [hints[field.name]]
                 name = flag_of(field).removeprefix("--").replace("-", "_")
-                yield name, Axis(group, field, next(kind for kind in kinds if kind is not NoneType))
+                kind = next(kind for kind in kinds if kind is not NoneType)
+                yield name, SweepAxis(group, field, str if typing.get_origin(kind) else kind)
 
 
 AXES = dict(_axes())

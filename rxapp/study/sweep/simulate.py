@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from rxapp.sim.core.errors import DeviceError
-from rxapp.study.sweep.grid import Point
+from rxapp.study.sweep.batches import batch_count, check_point, run_batch
+from rxapp.study.sweep.own import OwnWaveform
+from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.pools import Pool, open_pool
-from rxapp.study.sweep.result import Step, Tally
+from rxapp.study.sweep.result import Tally, Update
 from rxapp.study.sweep.settings import Workers
-from rxapp.study.sweep.trials import batch_count, check_point, run_batch
 
 _POLL_SECONDS = 1.0
 _PATIENCE_SECONDS = 120
@@ -27,9 +28,9 @@ class Simulation:
         """Refuse a point that cannot be measured."""
         check_point(point)
 
-    def measure(self, points: Sequence[Point]) -> Iterator[Step]:
+    def measure(self, points: Sequence[Point]) -> Iterator[Update]:
         """Work through the points, with a step for each batch."""
-        runs = [_Run(point) for point in points]
+        runs = [_RunningPoint(point) for point in points]
         with open_pool(self._workers) as pool:
             while runs:
                 _fill(pool, runs)
@@ -41,7 +42,7 @@ class Simulation:
                 runs = [run for run in runs if not run.is_done]
 
 
-class _Run:
+class _RunningPoint:
     """One point. Batches count strictly in order, and those past its end are thrown away."""
 
     def __init__(self, point: Point) -> None:
@@ -62,19 +63,21 @@ class _Run:
     def submit(self, pool: Pool) -> None:
         self.futures.append(pool.submit(run_batch, self.point, self._counted + len(self.futures)))
 
-    def collect(self) -> Iterator[Step]:
+    def collect(self) -> Iterator[Update]:
         while self.is_ready and not self.is_done:
             self._tally.add(self.futures.pop(0).result())
             self._counted += 1
-            share = self._tally.share_done(self.point.sampling)
-            self.is_done = share == 1 or self._counted == batch_count(self.point)
-            yield Step(self.point, share, self._tally.result() if self.is_done else None)
+            share = self._counted / batch_count(self.point)
+            if not isinstance(self.point.signal, OwnWaveform):
+                share = max(share, self._tally.share_done(self.point.sampling))
+            self.is_done = share == 1
+            yield Update(self.point, share, self._tally.result() if self.is_done else None)
         if self.is_done:
             for future in self.futures:
                 future.cancel()
 
 
-def _fill(pool: Pool, runs: Sequence[_Run]) -> None:
+def _fill(pool: Pool, runs: Sequence[_RunningPoint]) -> None:
     """Use the free slots: on the earliest points, and ahead of their counts if slots remain."""
     busy = sum(not future.done() for run in runs for future in run.futures)
     for _ in range(_await_slots(pool) - busy):

@@ -83,7 +83,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_file(sweep, tmp_path, monkeypa
     [
         (str, ["--seed", "1"], "another sweep, with seed 0"),
         (str, ["--bits", "4"], "another sweep, with bits 5"),
-        (lambda text: text.replace(",emulated,1,", ",emulated,2,"), [], "format version '2'"),
+        (lambda text: text.replace(",emulated,2,", ",emulated,3,"), [], "has version 3"),
         (lambda text: text.replace(",500,", ",many,", 1), [], "damaged row"),
         (lambda text: "time,volts\n0,1\n", [], "not a sweep's results"),
     ],

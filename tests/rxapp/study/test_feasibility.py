@@ -11,9 +11,9 @@ from rxapp.reference.baselines.model import SignalModel
 from rxapp.reference.baselines.recursion import least_squares_predictors
 from rxapp.sim.theory import ideal_ser
 from rxapp.study.feasibility import link_warning, predict
+from rxapp.study.sweep.batches import run_batch
 from rxapp.study.sweep.grid import make_grid
 from rxapp.study.sweep.settings import Sampling
-from rxapp.study.sweep.trials import run_batch
 
 BITS_MAP = Path(__file__).parents[3] / "docs" / "figures" / "bits-map.csv"
 

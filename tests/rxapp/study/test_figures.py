@@ -8,7 +8,7 @@ from rxapp.study.figures import experiments
 from rxapp.study.figures.drawing import draw
 from rxapp.study.figures.experiments import EXPERIMENTS
 from rxapp.study.figures.settings import NAMES, PAPER_TRIALS
-from rxapp.study.sweep.table import Table
+from rxapp.study.sweep.table import SweepFile
 from tests.support import last_json
 
 PUBLISHED = Path(__file__).parents[3] / "docs" / "figures"
@@ -37,6 +37,6 @@ def test_the_figures_in_the_docs_hold_every_point_at_full_length(name, tmp_path)
     copy = tmp_path / "copy.csv"
     copy.write_bytes((PUBLISHED / f"{name}.csv").read_bytes())
     points = EXPERIMENTS[name](PAPER_TRIALS, 0)
-    results = Table(copy, points, "emulated", overwrite=False).results
+    results = SweepFile(copy, points, "emulated", overwrite=False).results
     assert list(results) == points
     assert all((PUBLISHED / f"{stem}.png").exists() for stem in draw(name, results))

@@ -103,7 +103,7 @@ def test_sieving_mends_the_steps_that_first_differences_miss():
         "prediction": True,
         "cbhf": True,
         "differences": True,
-        "b2r2": False,
+        "b2r2": True,
         "iter-sis": False,
     }.items(),
 )
