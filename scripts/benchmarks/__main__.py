@@ -13,7 +13,17 @@ import psutil
 
 from scripts.benchmarks.row import Row
 
-TOPICS = ("speed", "accuracy", "pipeline", "pluto", "captures", "converters", "paper", "soak")
+TOPICS = (
+    "speed",
+    "accuracy",
+    "pipeline",
+    "pluto",
+    "captures",
+    "converters",
+    "blockers",
+    "paper",
+    "soak",
+)
 _PACKAGES = ("rxapp", "numpy", "scipy", "numba", "pyzmq")
 
 
