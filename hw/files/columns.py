@@ -1,6 +1,7 @@
 """Which columns of a table or matrix are channels, and what the others say of the sample rate."""
 
 import contextlib
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -21,7 +22,9 @@ from rxapp.sim.core.text import counted, listing, quoted
 
 _AGREEMENT = 0.01
 _UNITS_S = (1, 1e-3, 1e-6, 1e-9)
-_WINDOW, _TRIGGER = "sample in window", "trigger"  # a logic analyser's own columns
+_WINDOW = "sample in window"
+_ANALYSERS_OWN = (_WINDOW, "trigger", "gap")
+_MAY_BE_TIME = re.compile(r"(?:.*\.)?(?:t\w*|arr_\d+|\d*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ def columns_capture(path: Path, format: str, columns: Columns, files: FormatSett
     """The capture whose channels are the columns that are neither times nor bookkeeping."""
     labels, names = columns.labels, [label.name.lower() for label in columns.labels]
     window = names.index(_WINDOW) if _WINDOW in names else None
-    spare = [] if window is None else [c for c, n in enumerate(names) if n in (_WINDOW, _TRIGGER)]
+    spare = [] if window is None else [c for c, n in enumerate(names) if n in _ANALYSERS_OWN]
     with contextlib.closing(columns.chunks()) as chunks:
         first = next((chunk for chunk in chunks if len(chunk)), None)
         if first is None:
@@ -95,10 +98,15 @@ def _axis_columns(columns: Columns, first: NDArray[Any], choice: str | None) -> 
         may_lead = len(labels) > 1 and not (labels[0].is_channel or first[:, 0].imag.any())
         if may_lead and 0 not in axes and rises_steadily(values[:, 0]):
             axes.insert(0, 0)
-    if not columns.is_ordered or min(values.shape) < 2 or len(values) < 3:
+    if min(values.shape) < 2 or len(values) < 3:
+        return axes
+    steps = np.diff(values, axis=0)
+    if not axes and len(values) >= 16:  # elsewhere than first, only fractions in exact steps tell
+        exact = (np.ptp(steps, axis=0) < 1e-3 * steps[0]) & (steps[0] < 1)
+        axes = [int(c) for c in np.flatnonzero(exact) if _MAY_BE_TIME.fullmatch(labels[c].name)]
+    if not columns.is_ordered:
         return axes
     # Each channel may have its own copy of the times, and a counter may stand anywhere.
-    steps = np.diff(values, axis=0)
     along = steps[:, axes[:1]] if axes else np.zeros(1)
     copies = np.abs(steps - along).max(axis=0) < 0.05 * along.mean()
     counts = (steps == 1).all(axis=0) & (len(values) >= 16)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rxapp.hw.files.base import Capture
+from rxapp.hw.files.base import Capture, naming
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import real_number
 from rxapp.sim.core.stream import CODES, READINGS, StreamInfo
@@ -44,10 +44,8 @@ def recorded_info(capture: Capture) -> StreamInfo | None:
     """The checked description of our own codes or readings; None for any other capture."""
     if capture.fields.get(KIND) not in (CODES, READINGS):
         return None
-    try:
+    with naming(capture.path):
         return _stream_info(capture.fields, capture.sample_rate_hz)
-    except InputError as error:
-        raise InputError(f"{capture.path}: {error}") from None
 
 
 def recorded_status(capture: Capture) -> dict[str, float | str]:

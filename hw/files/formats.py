@@ -37,6 +37,7 @@ _NOT_READ = (
         "png jpg bmp pdf",
         rb"\x89PNG|%PDF-|\xff\xd8\xff\xe0",
     ),
+    ("compressed with gzip", "end its name in .gz", "", rb"\x1f\x8b\x08"),
     ("a 7z, RAR or Zstandard archive", "unpack it first", "7z rar zst", None),
 )
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(?P<number>\d+)(?P<prefix>)_fc")

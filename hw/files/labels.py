@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from rxapp.hw.files.timing import rate_of
 
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0}
-_PREFIXES |= {"pico": 1e-12, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3}
-_SECONDS = re.compile(rf"({'|'.join(_PREFIXES)})(?:s|secs?|seconds?)", re.IGNORECASE)
+PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0}
+PREFIXES |= {"pico": 1e-12, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "k": 1e3, "M": 1e6}
+_SECONDS = re.compile(rf"({'|'.join(PREFIXES)})(?:s|secs?|seconds?)", re.IGNORECASE)
 _HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s|sps|samples/s(?:ec)?)", re.IGNORECASE)
 _OTHER_UNIT = re.compile(
     r"[mµμuk]?(?:v|volts?|amperes?)|[mµμu]a|sequence|values?|lsb", re.IGNORECASE
@@ -27,17 +27,19 @@ _OWNER = r"(?:[a-z\d]{1,12}[ _]?)??"  # as in rx_sample_rate
 # A key says what is sampled and how often, in any words; these may be joined in any way.
 _KEYS = {
     "interval": rf"{_OWNER}{_SAMPLE}~(?:interval|period|spacing)|{_AXIS}~{_STEP}|increment|interval"
-    r"|d(?:elta)?~t|delta~x|(?:time|seconds)~per~(?:sample|point)",
-    "rate": rf"{_OWNER}(?:{_SAMPLE}~(?:rate|freq(?:uency|uenz)?|clock)|(?<![a-z])fs)"
-    r"|rate|s~r(?:ate)?|f~s(?:amp(?:le|ling)?)?|samples~per~sec(?:ond)?",
+    r"|(?:d|delta|Δ)~t|delta~x|(?:time|seconds)~per~(?:sample|point)",
+    "rate": rf"{_OWNER}(?:{_SAMPLE}~(?:rate|freq(?:uency|uenz)?|clock)|(?<![a-z])f~s(?:amp\w*)?)"
+    r"|(?:input~|output~data~)?rate|odr|s~r(?:ate)?|samples~per~sec(?:ond)?"
+    r"|sampled~at|(?!max)[a-z ]{0,30}?(?=\W{1,9}[\d.]+ ?(?:[kmg]?sa?/s|[kmg]sps))",
     "period": r"t~s(?:amp(?:le)?)?|sampl(?:e|ing)~time",
     "length": r"record~length|(?:number~of~)?(?:data~)?points|samples",
 }
 _FACTS = {
     kind: re.compile(
         rf"(?:^|[\t#%,;])\W{{0,4}}(?:{key.replace('~', '[ _.-]?')})"
-        r"(?:[ _]?[(\[]?(?P<before>[a-zµμ/]{1,9})[)\]]?)?"
-        r"[\s:=;|\"']{1,40}(?:ch\d:)?\+?(?P<value>\d[\d.,]{0,40}(?:e[+-]?\d{1,3})?)"
+        r"(?:[ _]?[(\[]?(?P<before>(?!is\b)[a-zµμ/]{1,9})[)\]]?)?"
+        r"(?:[\s:=;|\"'.>]{1,40}(?<!\.)| is )(?:ch\d:)?\+?"
+        r"(?P<value>\d[\d.,]{0,40}(?:e[+-]?\d{1,3})?)"
         r"[ \t]?(?P<after>[a-zµμ/]{0,12})",
         re.IGNORECASE,
     )
@@ -167,7 +169,7 @@ def find_facts(lines: Iterable[str]) -> Facts:
 
 def _seconds(unit: str) -> float | None:
     found = _SECONDS.fullmatch(unit)
-    return _PREFIXES.get(found[1].lower()) if found else None
+    return PREFIXES.get(found[1].lower()) if found else None
 
 
 def _value(text: str) -> float:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rxapp.hw.files.base import reading
+from rxapp.hw.files.base import naming, reading
 from rxapp.hw.files.output import append, create
 from rxapp.hw.files.text import decode_text
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import real_number, suggestion
+from rxapp.sim.core.text import quoted
 from rxapp.sim.core.versions import check_version
 from rxapp.sim.link_options import LinkOptions
 
@@ -54,10 +55,8 @@ def read_profile(path: Path) -> Profile:
         raise InputError(
             f"{path} is no converter profile; make one with `rxapp calibrate --output`."
         )
-    try:
+    with naming(path):
         return _profile(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def apply_profile(path: Path, link: LinkOptions) -> LinkOptions:
@@ -73,7 +72,7 @@ def _profile(content: Mapping[str, Any]) -> Profile:
     check_version("It", content.get("version"), PROFILE_VERSION)
     flaws, names = content.get("flaws", {}), vars(Flaws())
     if not isinstance(flaws, dict):
-        raise InputError(f"flaws must be a JSON object, not {flaws!r}.")
+        raise InputError(f"flaws must be a JSON object, not {quoted(flaws)}.")
     _refuse_unknown(content, ["format", "version", "fold_threshold", "flaws", "measured"])
     _refuse_unknown(flaws, list(names))
     threshold = real_number("fold_threshold", content.get("fold_threshold"), 1e-9, 1e9)
@@ -83,4 +82,4 @@ def _profile(content: Mapping[str, Any]) -> Profile:
 def _refuse_unknown(entries: Mapping[str, Any], known: list[str]) -> None:
     for key in entries:
         if key not in known:
-            raise InputError(f"{key!r} is no part of a profile.{suggestion(key, known)}")
+            raise InputError(f"{quoted(key)} is no part of a profile.{suggestion(key, known)}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import changed_flags, one_of, option, whole_number
+from rxapp.sim.core.text import quoted
 
 MAX_CHANNELS = 256
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -94,5 +95,5 @@ def _check_encoding(name: str) -> None:
         "0".encode(codecs.lookup(name).name)
     except (LookupError, ValueError):
         raise InputError(
-            f"--encoding must be a text encoding such as cp1251 or shift_jis, not {name!r}."
+            f"--encoding must be a text encoding such as cp1251, not {quoted(name)}."
         ) from None

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from rxapp.hw.files import extension
-from rxapp.hw.files.base import Capture, Channels
+from rxapp.hw.files.base import Capture, Channels, naming
 from rxapp.hw.files.binary import Opener, opener_of, read_frames
 from rxapp.hw.files.packed import members, open_member
 from rxapp.hw.files.settings import FormatSettings
@@ -61,10 +61,8 @@ def open_archive(path: Path, files: FormatSettings) -> Capture:
 def _read_metadata(path: Path, opener: Opener) -> Metadata:
     with opener() as file:
         data = file.read(MAX_META_BYTES + 1)
-    try:
+    with naming(path):
         meta = parse_metadata(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     extension.check_versions(path, meta.fields)
     return meta
 

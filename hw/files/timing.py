@@ -78,7 +78,7 @@ class Axis:
             return None
         samples, times = (self._ticks - self._ticks.mean(axis=0)).T
         step = float(samples @ times / (samples @ samples))
-        if step <= 0 or np.abs(times - step * samples).max() > 0.75 * step:
+        if step <= 0 or np.ptp(times - step * samples) > 1.5 * step:
             return None
         # Prefer a round rate or step that fits as well.
         rounds = (

@@ -121,6 +121,8 @@ def _load_npz(path: Path) -> dict[str, Any]:
                     if "pickle" not in str(error):
                         raise
                 else:
+                    if array.dtype.kind in "mM" and array.size:  # dates and durations
+                        array = (array - array[0]) / np.timedelta64(1, "s")
                     fields = array.dtype.names
                     arrays[name] = {field: array[field] for field in fields} if fields else array
     except Exception as error:  # as many kinds as zip and .npy have between them

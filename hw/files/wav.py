@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from rxapp.hw.files.base import Capture
+from rxapp.hw.files.base import Capture, naming
 from rxapp.hw.files.binary import binary_capture
 from rxapp.hw.files.datatype import Datatype
 from rxapp.hw.files.settings import MAX_CHANNELS, FormatSettings
@@ -30,16 +30,14 @@ _MAX_CHUNKS = 1000
 def open_wav(path: Path, files: FormatSettings) -> Capture:
     """The capture in a WAV file."""
     try:
-        with path.open("rb") as file:
+        with naming(path), path.open("rb") as file:
             chunks, stated = _read_header(file)
             offset = file.tell()
-        datatype, channels, rate_hz = _sample_format(chunks[b"fmt "])
+            datatype, channels, rate_hz = _sample_format(chunks[b"fmt "])
         if stated == 0xFFFFFFFF and b"ds64" in chunks:
             (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
     except (struct.error, KeyError):
         raise InputError(f"{path} is truncated within its header, or is no WAV file.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     present = path.stat().st_size - offset
     size, notes = stated, []
     if stated in _UNSET_LENGTHS or (present >= 2**32 and b"ds64" not in chunks):

@@ -71,5 +71,5 @@ def exit_status(arguments: Sequence[str]) -> int:
         tell(f"Error: {said}. See {page}.".replace("?.", "?"))
         return 2
     except (InputError, DeviceError) as error:
-        tell(f"Error: {error}")
+        tell(f"Error: {shortened(str(error), 1000)}")
         return 2 if isinstance(error, InputError) else 3

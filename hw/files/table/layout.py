@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -44,6 +44,8 @@ class Layout:
     final_style: str | None
     """The `number_style` of each row's last number, if they all have the same."""
     notes: tuple[str, ...]
+    repeated: Set[str]
+    """The first cells of the heading that LabVIEW writes again before each segment."""
 
 
 def find_layout(lines: Sequence[str], files: FormatSettings) -> Layout:
@@ -59,14 +61,15 @@ def find_layout(lines: Sequence[str], files: FormatSettings) -> Layout:
     start = _first_row(rows, numeric, full, places)
     usual = [rows[number] for number in full if number >= start]
     width = Counter(map(len, reversed(usual))).most_common(1)[0][0]
-    above = [dialect.cells(_uncommented(line)) for line in lines[:start]]
+    titles = [_ungrouped(line, dialect) for line in lines[:start]]
+    above = [dialect.cells(_uncommented(line)) for line in titles]
     above = [cells for cells in above if any(cells) and not stated_radixes(cells)]
     labels = tuple(
         _completed(label, usual[-1][place], dialect, dialect.notations.get(place))
         for place, label in zip(places, _labels(above, places, dialect, width), strict=True)
     )
     statements = [
-        *(line for line in lines[:start] if ":" in line or "=" in line),
+        *(line for line in titles if ":" in line or "=" in line),
         *("\t".join(cells) for cells in above),
         *_stated_in_columns(above),
         *(_beside(cells, places) for cells in rows[start : start + _SIDE_LINES]),
@@ -76,7 +79,9 @@ def find_layout(lines: Sequence[str], files: FormatSettings) -> Layout:
     is_fixed = is_fixed and places[-1] not in dialect.notations
     notes = _notes(dialect, start, usual, places)
     style = styles.pop() if is_fixed else None
-    return Layout(dialect, start, places, labels, width, find_facts(statements), style, notes)
+    keys = {cells[0] for cells in above if cells[0]}
+    repeated, facts = keys if "***End_of_Header***" in keys else set(), find_facts(statements)
+    return Layout(dialect, start, places, labels, width, facts, style, notes, repeated)
 
 
 def number_style(cell: str) -> str:
@@ -175,6 +180,13 @@ def _is_damaged(
     ends_alike = len(words) == 2 and words[0].isalpha() and words[1][-1].isdigit()
     is_telling = len(style) > 3 or len(places) > 1
     return has_the_rest and ends_alike and is_telling and number_style(words[1]) == style
+
+
+def _ungrouped(line: str, dialect: Dialect) -> str:
+    """The line without the marks in a rate such as 48,000 Hz, which would split it."""
+    marks = ", '" if dialect.decimal == "." else ". '"
+    grouped = rf"(?i)(?<![\w.])(?<!\d,)[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+(?= ?(?:hz|sa?/s|sps))"
+    return re.sub(grouped, lambda found: re.sub(r"\D", "", found[0]), line)
 
 
 def _uncommented(line: str) -> str:

@@ -20,7 +20,10 @@ from rxapp.sim.core.text import quoted
 _FEWEST, _FEWEST_UNDER_HEADINGS = 5, 17  # numbers in a row that is a channel
 _JUDGED_CHARACTERS = 2**13
 _DIGITS_OF_METADATA = 200
-_COMPLEX_IN_BRACKETS = re.compile(r"\(([^(),\s]++)(?<=[ij])\)")
+# What stands around a number and is no list: (1+2j), np.float64(1), and an SCPI reply's header.
+_WRAPPING = re.compile(
+    r"(?:np\.\w+|(?=\([^(),\s]+[ij]\)))\(([^(),\s]++)\)|^:CURVE? |^#(?:8\d{8}|9\d{9})", re.M
+)
 _LIST = re.compile(r"(?:(?<!\w)\[|\{|\((?=[^()\n]*,))(\s*+[+-]?\.?\d[^\[\]{}()]*+)([]})]?)")
 _NAME = re.compile(r"""([\w.]+)["']?(?:\[\d*\])?\s*[=:]\s*(?:[\w.]+\()?\Z""")
 _SIGN_WITHIN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.]++(?:[eE][+-]?\d+)? *+[ij])")
@@ -30,7 +33,8 @@ def list_columns(
     head: str, rest: Iterator[str], files: FormatSettings
 ) -> tuple[Columns, str] | None:
     """The channels of a text that begins with `head`, and a note; None for an ordinary table."""
-    start = _COMPLEX_IN_BRACKETS.sub(r"\1", head[:_JUDGED_CHARACTERS])
+    head = _WRAPPING.sub(r"\1", head)
+    start = head[:_JUDGED_CHARACTERS]
     digits, outside = (sum(map(str.isdigit, text)) for text in (start, _LIST.sub("", start)))
     if outside < min(digits / 3, _DIGITS_OF_METADATA):
         return _bracketed(_whole(head, rest)), "Took the numbers in brackets as the samples."
@@ -56,12 +60,11 @@ def _whole(head: str, rest: Iterator[str]) -> str:
         pieces.append(piece)
         if (size := size + len(piece)) > 4 * MAX_LINE:
             raise InputError(f"It has over {4 * MAX_LINE:,} characters in lists; use columns.")
-    return "".join(pieces)
+    return _WRAPPING.sub(r"\1", "".join(pieces))
 
 
 def _bracketed(text: str) -> Columns:
     """Each innermost list is a row of a matrix, and so is each part between semicolons."""
-    text = _COMPLEX_IN_BRACKETS.sub(r"\1", text)
     names, rows = [], []
     for found in _LIST.finditer(text):
         line = text[max(found.start() - 80, 0) : found.start()].rpartition("\n")[2]
@@ -74,6 +77,9 @@ def _bracketed(text: str) -> Columns:
         for cells in filter(None, map(str.split, inside.split(";"))):
             names.append(name[1] if name else "")
             rows.append(_numbers(cells, Dialect(",", ".")))
+    if max(map(len, rows), default=0) >= _FEWEST_UNDER_HEADINGS:  # a short, named one is metadata
+        kept = [at for at, row in enumerate(rows) if len(row) >= _FEWEST or not names[at]]
+        names, rows = [names[at] for at in kept], [rows[at] for at in kept]
     facts = find_facts(re.split(r"[\n{]", _LIST.sub("\n", text), maxsplit=2000)[:2000])
     return array_columns(_stacked(rows), _labels(names, rows), facts)
 

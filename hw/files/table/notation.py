@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from rxapp.hw.files.labels import PREFIXES
+
 _REAL = r"(?:\d++[.,]?+\d*+|[.,]\d++)(?:e[+-]?\d++)?"
 _PLAIN = re.compile(rf"[+-]?{_REAL}", re.IGNORECASE)
 _SHARE = 0.7  # of a column's cells; the rest are headings, or faults that are reported later
@@ -33,7 +35,8 @@ def _word(name: str, digits: str, bits: int, marks: str) -> Notation:
 
 
 def _complex(found: re.Match[str]) -> complex:
-    return complex(re.sub(r"[ *()]", "", found[0]).lower().replace("i", "j").replace(",", "."))
+    text = re.sub("[ij](.*)", r"\1j", re.sub(r"[ *()m]", "", found[0].lower()))
+    return complex(text.replace("+-", "-").replace(",", "."))
 
 
 def _seconds(found: re.Match[str]) -> float:
@@ -44,14 +47,25 @@ def _seconds(found: re.Match[str]) -> float:
 HEX, BINARY = _word("hexadecimal", "0-9a-f", 4, "xh"), _word("binary", "01", 1, "b")
 COMPLEX = Notation(
     "complex",
-    re.compile(rf"\(?[+-]?(?:{_REAL} ?[+-] ?)?{_REAL}\*?[ij]\)?|[+-]?{_REAL}", re.I | re.A),
+    re.compile(
+        rf"\(?[+-]?(?:{_REAL} ?(?:\+ ?-?|- ?))?{_REAL}\*?(?:im|[ij])\)?|[+-]?{_REAL}"
+        rf"(?: ?(?:\+ ?[ij]\*?-?|- ?[ij]\*?){_REAL})?",
+        re.I | re.A,
+    ),
     _complex,
 )
-_DATE, _ZONE = r"(?:.{0,30}?[ T_-])?", r"(?: ?(?:[A-Z]{1,4}|[ap]m|[+-]\d\d:?\d\d))?"
+_PREFIXED = Notation(  # as LabVIEW exports a graph
+    "prefixed",
+    re.compile(rf"([+-]?{_REAL})([pnuµmkM]?)", re.A),
+    lambda found: float(found[1].replace(",", ".")) * PREFIXES[found[2]],
+)
+_DATE = r"\[?(?:.{0,30}?[ T_-])?"
+_ZONE = r"(?: ?(?:[A-Z]{1,4}|[ap]m|[+-]\d\d:?\d\d))?(?: \d{4})?\]?"
 _CLOCKS = [
     Notation("time of day", re.compile(pattern, re.A), _seconds, period_s=period_s)
     for pattern, period_s in (
         (rf"{_DATE}(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))?{_ZONE}", 12 * 3600),
+        (rf"\d{{8}}[T_-](\d\d)(\d\d)(\d\d)(?:[.,_](\d+))?{_ZONE}", 12 * 3600),
         (r"(0){0}(\d\d?):(\d\d)[.,](\d+)", 3600),  # what a spreadsheet leaves of one
     )
 ]
@@ -62,7 +76,7 @@ _STATED = RADIXES | {"hexadecimal": HEX, "bin": BINARY, "signed": None, "unsigne
 def is_spelled(cell: str) -> bool:
     """Whether the cell shows by itself that it is a number in one of these notations."""
     return not _PLAIN.fullmatch(cell) and any(
-        notation.pattern.fullmatch(cell) for notation in (COMPLEX, HEX, *_CLOCKS)
+        notation.pattern.fullmatch(cell) for notation in (COMPLEX, HEX, _PREFIXED, *_CLOCKS)
     )
 
 
@@ -96,6 +110,6 @@ def find_notation(cells: Sequence[str], bits: int | None) -> Notation | None:
         return BINARY
     if len(telling) > 0.05 * len(cells) or (bits and telling):
         is_unit = not bits and all(re.fullmatch(r"\d+[ACF]", cell) for cell in cells)
-        fitting = (n for n in (*_CLOCKS, HEX, COMPLEX) if fits(n) and fits(n, telling))
+        fitting = (n for n in (*_CLOCKS, HEX, COMPLEX, _PREFIXED) if fits(n) and fits(n, telling))
         return None if is_unit else next(fitting, None)
     return HEX if bits and is_padded and width == -(-bits // 4) and fits(HEX) else None

@@ -2,6 +2,7 @@
 
 import cmath
 import contextlib
+import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from rxapp.sim.core.text import counted
 
 MAX_LINE = 2**24
 PIECE_CHARACTERS = 2**18
+_COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")  # as in the log of a serial terminal
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
     | {"\u201c": '"', "\u201d": '"'}
@@ -34,7 +36,7 @@ def text_pieces(path: Path, encoding: str) -> Generator[str, None, None]:
                 rest = file.readline(MAX_LINE)
                 if len(rest) == MAX_LINE:
                     raise InputError(f"It has a line of over {MAX_LINE} characters; use columns.")
-                piece = (piece + rest).rstrip("\x1a\0")  # DOS and preallocated files end so
+                piece = _COLOUR.sub("", piece + rest).rstrip("\x1a\0")  # as DOS ends a file
                 yield piece if piece.isascii() else piece.translate(_PLAIN)
         except UnicodeError as error:
             raise InputError(f"It is not {encoding} text ({error}); check --encoding.") from None
@@ -127,9 +129,12 @@ class Rows:
             if not any(cells):
                 self._blank_lines += 1
                 continue
+            if cells[0] in self._layout.repeated:
+                self.notes[:] = ["Joined its segments, as if no time passed between them."]
+                continue
             numbers = [dialect.value(cells, at, unit) for at, unit in columns]
             values = [number for number in numbers if number is not None]
-            if self._is_empty(cells, numbers) and (self._hole or not may_be_cut):
+            if self._is_empty(cells, numbers) and (self.empty_rows or not may_be_cut):
                 self.empty_rows += 1
                 self.first_empty_row = self.first_empty_row or self._not_whole(line)
                 self._hole = self._hole or (self._not_whole(line) if self._has_begun else None)

@@ -42,6 +42,8 @@ VARIABLES = [
     {"data": np.c_[TIMES, CODES].T},
     {"data": np.c_[TIMES, CODES[:, 0], TIMES, CODES[:, 1]]},
     {"s": CODES[:, 0], "v": CODES[:, 1], "t_ms": TIMES * 1e3},
+    {"arr_0": TIMES, "arr_1": CODES},
+    {"x": CODES, "tvec": TIMES},
     {"x": CODES, "Tinterval": 2e-6, "Length": 60},
     {"x": CODES, "samp_rate": 500_000, "symbol_rate": 1e3, "Ts": 1e-3},
 ]
@@ -63,6 +65,12 @@ def test_times_in_a_npy(tmp_path):
 def test_a_npz_is_never_unpickled(tmp_path):
     np.savez(tmp_path / "a.npz", x=CODES, settings={"a": 1})
     holds(tmp_path / "a.npz", CODES, None)
+
+
+def test_dates_in_a_npz_are_its_time(tmp_path):
+    dates = np.datetime64("2024-01-15") + np.arange(len(CODES)) * np.timedelta64(2, "us")
+    np.savez(tmp_path / "a.npz", x=CODES, time=dates)
+    holds(tmp_path / "a.npz", CODES, 500e3)
 
 
 def zipped(**members):

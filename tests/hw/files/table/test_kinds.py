@@ -140,6 +140,19 @@ KINDS = {
     "MATLAB source": (f"fs = 2e6;\nx = [{row(A, ' ')}; {row(B, ' ')}];\n", BOTH, 2e6),
     "C source": (f"const int16_t adc[120] = {{\n{row(WORDS, ', ')},\n}};", WORDS, None),
     "JSON": (json.dumps({"sample_rate": 48000, "a": A.tolist(), "b": B.tolist()}), BOTH, 48e3),
+    "JSON with a short list": (json.dumps({"range": [-1, 1], "a": A.tolist()}), A, None),
+    "a list of NumPy's scalars": (str(list(A)), A, None),
+    "an SCPI block": (f"#9000000720{row(A)}\n", A, None),
+    "a CURVE reply": (f":CURVE {row(WORDS)}\n", WORDS, None),
+    "complex, plus a negative": (table("", "{} + {}im", A, B), Z, None),
+    "complex, j first": (table("", "{}+j{}", A, B), Z, None),
+    "times with a year last": (table("t,a", "{},{}", stamps("%a %b %d %X.%f %Y"), A), A, 250),
+    "times with no marks": (table("t,a", "{},{}", stamps("%Y%m%d_%H%M%S.%f"), A), A, 250),
+    "times rounded at ties": (table("t,a", "{:.4f},1", np.arange(600) * 25e-6), 1, 40e3),
+    "times with prefixes": (table("Time\ta", "{}u\t{}", 4 * N, A), A, 250e3),
+    "times last": (table("", "{},{:.6f}", A, T), A, 250e3),
+    "LabVIEW, two segments": (labview(1, "a", "\t{}", A) * 2, np.r_[A, A], 250e3),
+    "a terminal's colours": (table("\x1b[31mt,a\x1b[0m", "{:.6f},{}", T, A), A, 250e3),
     "a heading that looks like hex": ("A0\n512\n498\n17\n", [512, 498, 17], None),
     "brackets in the metadata": (table("Range: [0, 5]\na", "{}", A), A, None),
 }
@@ -147,9 +160,12 @@ RATES = [
     *("Time interval  :,4.00uS", "Sampling Period,4e-6", "HInterval,4e-6", "delta t\t0.000004"),
     *("# SampleRateHz = 250000", "rx_sample_rate: 250k", "ADC clock,0.25 MHz", "fs_kHz=250"),
     *("Sampling Frequency [kHz];250", "Ts = 4 us", "Ts = 1 ms\nFs = 250 kS/s", "XINCR 4.0E-6"),
+    *("Sampling Rate: 250,000 Hz", "Sample rate,250 000 S/s", "Throughput: 250 kSPS", "Δt = 4 µs"),
+    *("sampled at 250 kHz", "The_sample rate is 250 kHz", "Fsamp = 250e3", "ODR,250000"),
 ]
 KINDS |= {line: (table(f"{line}\na,b", "{},{}", A, B), BOTH, 250e3) for line in RATES}
 NO_RATES = ["Symbol rate: 1200", "Frequency,1kHz", "Period,1ms", "Baud rate = 9600", "sps = 8"]
+NO_RATES += ["Max rate: 1 GSa/s", "Data rate: 9600", "Trigger: 1 ms"]
 KINDS |= {line: (table(f"{line}\na,b", "{},{}", A, B), BOTH, None) for line in NO_RATES}
 
 
