@@ -22,6 +22,7 @@ from rxapp.sim.pulse import make_pulse
 _LIVE_SECONDS = 0.25
 _LATENCY_SYMBOLS = (256, 16384)
 _WARM_UP_SYMBOLS = 1024
+_SHOWN_SAMPLES = 4096
 
 
 class AdaptiveDetector:
@@ -55,7 +56,11 @@ class AdaptiveDetector:
     @property
     def recent(self) -> Recent | None:
         """The latest readings, and what they were unfolded to."""
-        return getattr(self._receiver, "recent", None)
+        found = self._receiver.unfolded
+        if found is None or found.lost[-_SHOWN_SAMPLES:].any():
+            return None
+        samples, wraps = found.samples[-_SHOWN_SAMPLES:], found.wraps[-_SHOWN_SAMPLES:]
+        return samples - 2 * found.fold_threshold * wraps, samples
 
     def push(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""

@@ -6,9 +6,8 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-_ESCAPE_SEQUENCE = re.compile(
-    r"\x1b(?:\[[ -?]*[@-~]|O.|.)?|[\x00\xe0]."
-)  # an arrow ends in a letter
+# An arrow key's sequence ends in a letter, which must not be taken for a key.
+_ESCAPE_SEQUENCE = re.compile(r"\x1b(?:\[[ -?]*[@-~]|O.|.)?|[\x00\xe0].")
 
 if sys.platform == "win32":
     import msvcrt

@@ -21,8 +21,7 @@ _GUTTER = 3
 _ERRORS_FOR_A_RATIO = 20
 _DECADES = 8
 _SPARKS = "▁▂▃▄▅▆▇█"
-_TROUBLE = {"Erased", "Dropped", "Overflows", "Sync losses", "Unplaced", "Without lock"}
-_TROUBLE |= {"Refused messages"}
+_TROUBLE = {"Erased", "Dropped", "Overflows", "Sync losses", "Unplaced", "Without lock", "Refused"}
 
 
 class LiveView:
@@ -119,9 +118,8 @@ def _error_rates(statistics: Statistics) -> Table:
     ser, (label, bound), excess = statistics.ser, wording.bound(statistics), ""
     if ser and bound and statistics.errors >= _ERRORS_FOR_A_RATIO and ser < 1000 * bound:
         excess = f"running at {ser / bound:.2f} ×"
-    table.add_row(
-        label, Text(wording.ratio(bound), "green"), Text(excess, "dim"), _Bar(bound, "green")
-    )
+    value = Text(wording.predicted_ser(bound), "green")
+    table.add_row(label, value, Text(excess, "dim"), _Bar(bound, "green"))
     if rival := wording.conventional(statistics):
         bar = _Bar(statistics.ser_conventional, "magenta")
         table.add_row("Conventional ADC", Text(rival[0], "magenta"), Text(rival[1], "dim"), bar)
@@ -136,8 +134,6 @@ def _quality(statistics: Statistics) -> Table:
     table = Table.grid(padding=(0, 2))
     table.add_row("MER", Text(wording.decibels(statistics.mer_db), "bold cyan"))
     for label, value in wording.comparisons(statistics):
-        if label == "Implied by MER":
-            label = "SER implied by it"
         table.add_row(label, value)
     return table
 

@@ -1,6 +1,7 @@
 """Where the plot goes: a live window, or a file. matplotlib is imported with this module."""
 
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -17,6 +18,10 @@ from rxapp.sim.core.errors import InputError
 
 _REDRAW_SECONDS = 0.5
 _MOST_TIME_DRAWING = 0.25
+_QT_FAILS = (
+    "--plot cannot start Qt. Check the display; on Debian or Ubuntu, also "
+    "`apt install libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxkbcommon-x11-0`."
+)
 
 
 class NoWindowError(RuntimeError):
@@ -42,13 +47,17 @@ class PlotWindow:
         self._pyplot = pyplot
         self._next_draw = 0.0
         self._typed = ""
+        cause = _why_no_window()
         try:
-            headless = backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE)
-            if matplotlib.get_backend().lower() in headless:
+            backend = matplotlib.get_backend().lower()
+            if backend in backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE):
                 raise ImportError
+            if backend.startswith("qt") and not _qt_starts():
+                cause = _QT_FAILS
+                pyplot.switch_backend("tkagg")
             self._figure = pyplot.figure("rxapp", SIZE_INCHES)
         except Exception as error:  # each GUI toolkit has its own
-            raise NoWindowError(_why_no_window()) from error
+            raise NoWindowError(cause) from error
         canvas = self._figure.canvas
         if canvas.manager:
             canvas.manager.set_window_title(f"rxapp · {hint}")
@@ -76,6 +85,14 @@ class PlotWindow:
     def _take_key(self, event: Any) -> None:
         if len(event.key or "") == 1:
             self._typed += event.key
+
+
+def _qt_starts() -> bool:
+    """Qt aborts the whole process if a system library is missing, so another one tries first."""
+    from matplotlib.backends.qt_compat import QT_API
+
+    trial = [sys.executable, "-P", "-c", f"import {QT_API}.QtGui as qt; qt.QGuiApplication([])"]
+    return sys.platform != "linux" or not subprocess.run(trial, capture_output=True).returncode
 
 
 def _why_no_window() -> str:

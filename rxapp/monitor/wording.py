@@ -23,6 +23,7 @@ _UNITS = {
 }
 _WORDS = {"snr": "SNR", "rx": "RX", "tx": "TX", "dc": "DC", "iq": "I/Q", "adc": "ADC", "rms": "RMS"}
 _PREFIXES = ("", "k", "M", "G", "T")
+_LEAST_SER = 1e-15
 _SHOWN_APART = ("state", "warning", "failure", "unlocked_symbols")
 
 
@@ -35,6 +36,15 @@ def ratio(value: float | None) -> str:
     if not value:
         return "–" if value is None else "0"
     return f"{value:#.3g}" if value >= 0.01 else f"{value:.2e}".replace("e-0", "e-")
+
+
+def predicted_ser(value: float | None) -> str:
+    """An SER from a formula. Far below what any run can count, its digits mean nothing.
+
+    >>> predicted_ser(1.4e-191), predicted_ser(5.726e-4)
+    ('< 1e-15', '5.73e-4')
+    """
+    return f"< {_LEAST_SER:g}" if value is not None and value < _LEAST_SER else ratio(value)
 
 
 def measured_ser(errors: int, symbols: int, high: float | None) -> str:
@@ -104,18 +114,14 @@ def readings(statistics: Statistics) -> list[tuple[str, str]]:
 def bound(statistics: Statistics) -> tuple[str, float | None]:
     """The ideal bound; or where the noise is unknown, what the MER implies, under that name."""
     if statistics.ser_bound is None and statistics.ser_from_mer is not None:
-        return "Implied by MER", statistics.ser_from_mer
+        return "SER implied by MER", statistics.ser_from_mer
     return "Ideal bound", statistics.ser_bound
 
 
 def conventional(statistics: Statistics) -> tuple[str, str] | None:
     """The conventional ADC's SER or MER, and what that converter is; None if there is none."""
-    link, ser, symbols = (
-        statistics.link,
-        statistics.ser_conventional,
-        statistics.conventional_symbols,
-    )
-    if link is None or not (symbols or ser is not None):
+    link, ser = statistics.link, statistics.ser_conventional
+    if link is None or not (statistics.conventional_symbols or ser is not None):
         return None
     value = simulated_ser(ser)
     if ser is None:
@@ -127,7 +133,7 @@ def conventional(statistics: Statistics) -> tuple[str, str] | None:
 def comparisons(statistics: Statistics, brief: bool = False) -> list[tuple[str, str]]:
     """What the SER is held against."""
     label, value = bound(statistics)
-    pairs = [(label, ratio(value))]
+    pairs = [(label, predicted_ser(value))]
     if rival := conventional(statistics):
         pairs.append(("Conventional ADC", rival[0] if brief else f"{rival[0]} ({rival[1]})"))
     if statistics.conventional_bits:
@@ -146,7 +152,7 @@ def counts(statistics: Statistics) -> list[tuple[str, str]]:
     rare = {
         "Unplaced": statistics.unplaced_symbols,
         "Without lock": statistics.unlocked_symbols,
-        "Refused messages": statistics.refused_messages,
+        "Refused": statistics.refused_messages,
     }
     return [
         *(scored if statistics.has_reference else [("Decided", f"{statistics.decided_symbols:,}")]),

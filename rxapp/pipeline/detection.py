@@ -5,8 +5,9 @@ from collections import deque
 from dataclasses import replace
 
 from rxapp.detectors.result import Decided, Detection, StreamDetector
-from rxapp.detectors.stream import compiling_notice, make_receiver
+from rxapp.detectors.stream import make_receiver
 from rxapp.metrics.delivery import Delivery, Totals
+from rxapp.pipeline.compiling import announcing_compiles
 from rxapp.pipeline.control import Control
 from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.endpoint import POLL_SECONDS
@@ -36,6 +37,7 @@ def detect(job: DetectorJob, control: Control) -> None:
     with (
         Sender("symbols", job.bind, job.keys, MAX_OBSERVERS) as sender,
         Subscriber("samples", job.connect, job.keys) as subscriber,
+        announcing_compiles(lambda notice: control.report("compiling", notice)),
     ):
         control.report("address", sender.address)
         joined = subscriber.join(control.stop, control.abort)
@@ -92,7 +94,6 @@ class _Relay:
         method = "adaptive" if self._info.signal else self._settings.method
         self._sender.start({"stream": self._info.to_json(), "detector": method})
         self._sender.serve()
-        self._control.report("compiling", compiling_notice(self._info))
         receiver = self._detector = make_receiver(self._info, self._settings)
         while not self._sender.can_send:
             if self._control.stop.is_set() or self._control.abort.is_set():
