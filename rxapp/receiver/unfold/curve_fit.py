@@ -16,7 +16,9 @@ from rxapp.receiver.unfold.track import Mark, Unfolding
 
 _MIN_FOLDS = 3
 _FOLDS_FOR_A_BEND = 40
-_BEND_PAYS = 0.85  # a bend must leave no more than this share of the errors' variance
+# The share of the errors' variance that a bend may leave, by whether it undoes compression. Noise
+# after the fold mimics the other kind.
+_BEND_PAYS = {True: 0.93, False: 0.7}
 _MAX_OUTLIERS = 256
 # A keener predictor would learn a periodic signal's distortion, and hide it from the fit.
 _WHITE_VARIANCE = 0.1**2
@@ -39,7 +41,8 @@ class _Regression:
     """Least squares on the prediction errors, with each outlier's true value as an unknown."""
 
     def __init__(self, track: Unfolding, predictor: Predictor) -> None:
-        self._taps = predictor.tolerant_taps(_WHITE_VARIANCE)
+        taps = predictor.tolerant_taps(_WHITE_VARIANCE)
+        self._taps = np.convolve(taps, taps)  # once leaves enough signal to shrink the step
         reach = len(self._taps) - 1
         outliers = np.flatnonzero(track.outliers(0, len(track)))
         is_sound = track.marks > int(Mark.DOUBTFUL)
@@ -80,7 +83,8 @@ class _Regression:
         ridge = 1e-9 * np.trace(gram) * np.eye(len(gram) - 1)
         best = -np.linalg.solve(gram[1:, 1:] + ridge, with_terms[1:])
         gain, bend = 1 + float(best[0]), tuple(best[1:].tolist())
-        is_bent = errors + best @ with_terms[1:] < _BEND_PAYS * line / max(high / low, 1) ** 2
+        pays = _BEND_PAYS[sum(bend[1::2]) > 0] / max(high / low, 1) ** 2
+        is_bent = errors + best @ with_terms[1:] < pays * line
         if is_bent and folds >= _FOLDS_FOR_A_BEND and abs(gain - 1) < 0.4:
             return replace(straight.scaled(1 / gain), bend=bend), float(low * rail.step)
         slack = 4 * deviation / np.sqrt(gram[0, 0]) + 1e-3

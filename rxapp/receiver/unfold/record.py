@@ -40,18 +40,22 @@ def unfold(readings: ArrayLike, fold_threshold: float | None = None) -> Unfolded
         return Unfolded(values, everywhere, ~everywhere, 0 * values, math.inf, math.inf)
     if fold_threshold is not None:
         fold_threshold = real_number("fold_threshold (--lambda)", fold_threshold, 1e-30, 1e30)
-    unfolder = Unfolder(fold_threshold)
-    parts = [unfolder.push(values), unfolder.flush()]
-    if fold_threshold is None and "step" in parts[-1].converter and parts[0].lost[:1000].any():
-        # A quiet start shows no step. Now that it is known, the start may unfold too.
-        unfolder = Unfolder(parts[-1].fold_threshold)
-        again = [unfolder.push(values), unfolder.flush()]
-        parts = max(parts, again, key=lambda run: sum(int(part.trusted.sum()) for part in run))
-    found = whole_steps(Unfolded.join(parts), values)
+    found = whole_steps(straightened(values, fold_threshold), values)
     if found.lost.mean() > 0.5:
         failure = found.failure or "Most of the signal cannot be unfolded; see `trusted`."
         warnings.warn(failure, stacklevel=2)
         return replace(found, failure=failure)
+    return found
+
+
+def straightened(readings: NDArray[Any], fold_threshold: float | None) -> Unfolded:
+    """A record unfolded, with the converter's compression undone."""
+    unfolder = Unfolder(fold_threshold)
+    found = Unfolded.join([unfolder.push(readings), unfolder.flush()])
+    if fold_threshold is None and "step" in found.converter and found.lost[:1000].any():
+        # A quiet start shows no step. Now that it is known, the start may unfold too.
+        again = straightened(readings, found.fold_threshold)
+        return max(found, again, key=lambda run: int(run.trusted.sum()))
     return found
 
 

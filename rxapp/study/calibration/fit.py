@@ -1,7 +1,8 @@
 """Calibrating a converter from its output, with or without a record of its input."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from rxapp.hw.files.profile import Profile
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
-from rxapp.study.calibration.inputs import (
+from rxapp.study.calibration.sketch import (
     Sketch,
-    check_channel,
+    delayed_reference,
+    gain_and_delay,
     sketch_from_reference,
     sketches_from_output,
+    through_filter,
 )
 from rxapp.study.calibration.transfer import Transfer, fit_transfer
 
@@ -26,6 +29,12 @@ _MAX_BUNCHING = 0.95  # 1 when every sample has the same place within the fold
 _MAX_OUTLIER_RATE = 0.2
 _MAX_STEP_ERROR = 0.03
 _MIN_FOLDS_EACH_WAY = 8
+_FILTER_ROUNDS = 3
+_FILTER_PAYS = 0.6
+_FILTER_NOTE = (
+    "The reference was fitted through a filter; the gain and the delay are its means over the "
+    "signal's band."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +52,8 @@ class Calibration:
     outlier_rate: float
     gain: float | None
     """The output's change over the reference's; None without one."""
-    rows: slice
-    """The samples that were fitted."""
+    delay_samples: float | None
+    """How far the output lags the reference."""
     folded: Array
     transfer: Transfer
     notes: tuple[str, ...]
@@ -67,13 +76,13 @@ class Calibration:
             "fold_step_error": self.fold_step_error,
             "offset": self.offset,
             "gain": self.gain,
-            "delay_samples": None if self.gain is None else self.transfer.delay_samples,
+            "delay_samples": self.delay_samples,
             "hysteresis": self.hysteresis,
             "compression": self.compression,
             "noise_rms": self.noise_rms,
             "residual_rms": self.transfer.residual_rms,
             "outlier_rate": self.outlier_rate,
-            "samples": len(self.folded),
+            "samples": int(self.transfer.known.sum()),
             "folds": _folds(self.transfer),
         }
 
@@ -91,53 +100,98 @@ class Calibration:
 
 
 def calibrate(folded: ArrayLike, reference: ArrayLike | None = None) -> Calibration:
-    """Fit a converter's output. Without its input, that must be oversampled 2.5 times or more.
+    """Fit a converter's output. Without its input, `reference`, that must be oversampled.
 
     >>> signal = 3 * np.sin(0.1 * np.arange(800))
     >>> round(calibrate((signal + 0.4) % 0.8 - 0.4).fold_threshold, 3)
     0.4
     """
     output = np.asarray(folded, dtype=float)
-    check_channel("folded", output, _MIN_SAMPLES)
+    _check_channel("folded", output)
     if reference is None:
         return _calibrate_alone(output)
     known = np.asarray(reference, dtype=float)
-    check_channel("reference", known, _MIN_SAMPLES)
+    _check_channel("reference", known)
     if len(known) != len(output):
         raise InputError(f"The reference has {len(known)} samples and the output {len(output)}.")
-    sketch = sketch_from_reference(output, known)
-    transfer = fit_transfer(output, sketch)
-    if objection := _objection(transfer):
-        raise InputError(
-            f"The data cannot support a fit: {objection}.\nCheck that --folded is the board's "
-            "output and --reference its input, and drive it through several folds."
-        )
-    steps_per_unit = np.polyfit(known - known.mean(), sketch.steps, 1)[0]
-    return _calibration(output, sketch, transfer, float(steps_per_unit))
+    return _calibrate_against(output, known)
+
+
+def _calibrate_against(output: Array, reference: Array) -> Calibration:
+    """The reference as it is, or through a filter where that explains the output far better."""
+    objections = []
+    for first in _first_sketches(output, reference):
+        sketch, fit = first, fit_transfer(output, first)
+        is_plain = not objections
+        objections.append(_objection(fit))
+        for _ in range(_FILTER_ROUNDS):
+            unfolded = (fit.input + fit.residuals * fit.kept) / fit.step
+            filtered = through_filter(reference, Sketch(unfolded, fit.step, fit.kept))
+            if filtered.steps is unfolded or not np.isfinite(filtered.steps).all():
+                break
+            refit = fit_transfer(output, filtered)
+            is_better = refit.residual_rms < _FILTER_PAYS * fit.residual_rms
+            if is_plain and not (is_better or _objection(fit)):
+                break
+            sketch, fit, is_plain = filtered, refit, False
+        if _objection(fit) or (sketch is first and len(objections) > 1):
+            continue
+        if sketch is first:
+            slope = np.polyfit(reference - reference.mean(), sketch.steps, 1)[0]
+            return _calibration(output, fit, float(slope), fit.delay_samples)
+        gain, delay = gain_and_delay(reference, sketch)
+        return _calibration(output, fit, gain, delay + fit.delay_samples, (_FILTER_NOTE,))
+    raise InputError(
+        f"The data cannot support a fit: {objections[0]}.\nCheck that --folded is the board's "
+        "output and --reference its input, and drive it through several folds."
+    )
+
+
+def _first_sketches(output: Array, reference: Array) -> Iterator[Sketch]:
+    yield sketch_from_reference(output, reference)
+    yield from sketches_from_output(output)
+    yield sketch_from_reference(output, delayed_reference(output, reference))
 
 
 def _calibrate_alone(output: Array) -> Calibration:
-    fits = [
-        (sketch, fit_transfer(output[sketch.rows], sketch))
-        for sketch in sketches_from_output(output)
-    ]
-    if sound := [(sketch, fit) for sketch, fit in fits if not _objection(fit)]:
+    sketches = list(sketches_from_output(output))
+    fits = [fit_transfer(output, sketch) for sketch in sketches]
+    if sound := [fit for fit in fits if not _objection(fit)]:
         # Where samples are dense, a slow jump passes for signal. So take the sparsest good fit.
-        most = max(len(fit.kept) for _, fit in sound)
-        sound = [(sketch, fit) for sketch, fit in sound if len(fit.kept) > 0.9 * most]
-        least = min(fit.residual_rms for _, fit in sound)
-        sketch, fit = [pair for pair in sound if pair[1].residual_rms <= 2 * least][-1]
-        return _calibration(output, sketch, fit, None)
-    reason = _objection(fits[0][1]) if fits else "no fold step makes the samples predictable"
+        most = max(fit.known.sum() for fit in sound)
+        sound = [fit for fit in sound if fit.known.sum() > 0.9 * most]
+        least = min(fit.residual_rms for fit in sound)
+        fit = [fit for fit in sound if fit.residual_rms <= 2 * least][-1]
+        found = _calibration(output, fit)
+        if fit.bend or fit is not fits[0]:
+            return found
+        # The unfolder's step is the one that `unfold` reports. The curve's differs from it as far
+        # as the board differs from the model, which the fit's own error does not show.
+        error = math.hypot(found.fold_step_error, found.fold_step - sketches[0].step)
+        return replace(found, fold_step=sketches[0].step, fold_step_error=error)
+    reason = _objection(fits[0]) if fits else "no fold step makes the samples predictable"
     raise InputError(
         f"The data cannot support a fit: {reason}.\nCapture a slow signal that passes through "
         "several folds, or record the input as well and name it with --reference."
     )
 
 
+def _check_channel(name: str, samples: Array) -> None:
+    if samples.ndim != 1 or len(samples) < _MIN_SAMPLES:
+        raise InputError(
+            f"The {name} channel has the shape {samples.shape}; a fit needs a row of "
+            f"{_MIN_SAMPLES} or more samples."
+        )
+    if not np.isfinite(samples).all():
+        where = int(np.argmin(np.isfinite(samples)))
+        raise InputError(f"Sample {where} of the {name} channel is {samples[where]}; cut it out.")
+    if np.ptp(samples) == 0:
+        raise InputError(f"The {name} channel is constant, so it holds no signal; check --{name}.")
+
+
 def _objection(transfer: Transfer) -> str | None:
-    if transfer.kept.mean() < 1 - _MAX_OUTLIER_RATE:
-        return f"{1 - transfer.kept.mean():.0%} of the samples lie off the best transfer curve"
+    if transfer.outlier_share > _MAX_OUTLIER_RATE:
+        return f"{transfer.outlier_share:.0%} of the samples lie off the best transfer curve"
     if transfer.residual_rms > _MAX_RESIDUAL * transfer.step:
         return "the samples scatter widely about the best transfer curve"
     if (folds := _folds(transfer)) < _MIN_FOLDS:
@@ -150,7 +204,11 @@ def _objection(transfer: Transfer) -> str | None:
 
 
 def _calibration(
-    output: Array, sketch: Sketch, transfer: Transfer, steps_per_unit: float | None
+    output: Array,
+    transfer: Transfer,
+    steps_per_unit: float | None = None,
+    delay_samples: float | None = None,
+    remarks: tuple[str, ...] = (),
 ) -> Calibration:
     residual, noise = transfer.residual_rms, transfer.output_noise
     if steps_per_unit is not None:  # the input may fill the whole band
@@ -160,11 +218,11 @@ def _calibration(
     flattened = 1 - min(max(residual**2 - noise**2, 0) / spread, 0.2)
     step = transfer.step / flattened
     hysteresis, offset = _hysteresis_and_centre(transfer)
-    folded, notes = output[sketch.rows], []
-    if len(folded) < len(output):
+    notes = list(remarks)
+    if steps_per_unit is None and not transfer.known.all():
         notes.append(
-            f"Only samples {sketch.rows.start} to {sketch.rows.stop - 1} unfold without a break; "
-            "the fit is of those."
+            f"Only {transfer.known.sum():,} of the {len(output):,} samples lie in stretches that "
+            "unfold without a break; the fit is of those."
         )
     if abs(offset) >= (step + hysteresis) / 2:
         notes.append("The offset is beyond λ: the profile takes it for the digitiser's own zero.")
@@ -177,10 +235,10 @@ def _calibration(
         hysteresis=hysteresis,
         compression=transfer.bend * ((step + hysteresis) / 2) ** 2,
         noise_rms=noise,
-        outlier_rate=float(1 - transfer.kept.mean()) / (1 - unseen),
+        outlier_rate=transfer.outlier_share / (1 - unseen),
         gain=None if steps_per_unit is None else transfer.scale * steps_per_unit / flattened,
-        rows=sketch.rows,
-        folded=folded,
+        delay_samples=delay_samples,
+        folded=output,
         transfer=transfer,
         notes=tuple(notes),
     )

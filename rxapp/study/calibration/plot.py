@@ -40,7 +40,7 @@ def save_plot(calibration: Calibration, title: str, path: Path) -> None:
     axes["B"].set(xlabel="Place within the fold", ylabel="Output less the fit")
     axes["B"].set_title("Residuals", loc="left")
     axes["C"].sharey(axes["B"])
-    samples = np.arange(calibration.rows.start, calibration.rows.stop, dtype=float)
+    samples = np.arange(len(calibration.folded), dtype=float)
     _scatter(axes["C"], calibration, samples, transfer.residuals)
     axes["C"].set(xlabel="Sample", ylim=np.array([-6, 6]) * transfer.residual_rms)
     image = io.BytesIO()
@@ -52,9 +52,9 @@ def save_plot(calibration: Calibration, title: str, path: Path) -> None:
 def _scatter(
     axes: Axes, calibration: Calibration, x: NDArray[np.float64], y: NDArray[np.float64]
 ) -> None:
-    shown = np.arange(len(x)) % -(-len(x) // _MAX_POINTS) == 0
+    shown = (np.arange(len(x)) % -(-len(x) // _MAX_POINTS) == 0) & calibration.transfer.known
     kept = calibration.transfer.kept
     axes.plot(x[shown & kept], y[shown & kept], ".", markersize=3, label="samples")
-    if not kept.all():
+    if (shown & ~kept).any():
         axes.plot(x[shown & ~kept], y[shown & ~kept], "x", color="C3", label="outliers")
     axes.grid(alpha=0.3)

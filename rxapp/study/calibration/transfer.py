@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.study.calibration.inputs import Sketch
+from rxapp.study.calibration.sketch import Sketch
 
 Array = NDArray[np.float64]
 
 _ROUNDS = 8
 _OUTLYING = 5.0  # standard deviations
 _GATES = np.array([0.01, 0.45])  # the least and the most that counts as outlying, in steps
-_BEND_PAYS = 0.75  # a bend must leave no more than this share of the residual's variance
+_BEND_PAYS = 0.85  # a bend must leave no more than this share of the residual's variance
 _FLOOR_BANDS = 4
 
 
@@ -36,7 +36,13 @@ class Transfer:
     """z, for each sample."""
     residuals: Array
     kept: NDArray[np.bool_]
-    """False for outliers."""
+    """False for outliers, and where the input is not known."""
+    known: NDArray[np.bool_]
+
+    @property
+    def outlier_share(self) -> float:
+        """Of the samples whose input is known, those that lie off the curve."""
+        return float(1 - self.kept.sum() / max(self.known.sum(), 1))
 
     @property
     def input(self) -> Array:
@@ -51,7 +57,9 @@ class Transfer:
     @property
     def output_noise(self) -> float:
         """The noise floor of the unfolded output, which a reference's own noise does not reach."""
-        return noise_floor(self.input + self.residuals * self.kept)
+        edges = np.flatnonzero(np.diff(self.known, prepend=False, append=False)).reshape(-1, 2)
+        start, stop = edges[np.argmax(np.diff(edges))]
+        return noise_floor((self.input + self.residuals * self.kept)[start:stop])
 
 
 def fit_transfer(folded: Array, sketch: Sketch) -> Transfer:
@@ -70,7 +78,7 @@ def noise_floor(signal: Array) -> float:
     """
     window = np.kaiser(len(signal), 12)
     power = np.abs(np.fft.rfft((signal - signal.mean()) * window)) ** 2 / (window @ window)
-    return math.sqrt(min(band.mean() for band in np.array_split(power, _FLOOR_BANDS)))
+    return math.sqrt(min(band.mean() for band in np.array_split(power, _FLOOR_BANDS) if len(band)))
 
 
 def _fit(folded: Array, sketch: Sketch, may_bend: bool) -> Transfer:
@@ -86,8 +94,9 @@ def _fit(folded: Array, sketch: Sketch, may_bend: bool) -> Transfer:
         squares = np.square(straight - centre)
         cubes = squares * (straight - centre)
         residuals = folded - straight + bend * cubes
-        spread = np.quantile(np.abs(residuals), 0.68)
+        spread = np.quantile(np.abs(residuals[sketch.known]), 0.68)
         kept = np.abs(residuals) < np.clip(_OUTLYING * spread, *(sketch.step * _GATES))
+        kept &= sketch.known
         design = terms * (1 - 3 * bend * squares)[:, None]
         design = np.column_stack([design, cubes * (-may_bend / sketch.step**2)])[kept]
         inverse = np.linalg.pinv(design.T @ design, rcond=1e-13, hermitian=True)
@@ -97,7 +106,7 @@ def _fit(folded: Array, sketch: Sketch, may_bend: bool) -> Transfer:
         linear, bend = linear + change[:4], bend + change[4] / sketch.step**2
         if linear[2] > sketch.step / 4:
             # An outlier, which may lie anywhere, takes the wrap that puts the input in range.
-            target = np.where(kept | (done < _ROUNDS // 2), folded, centre)
+            target = np.where(kept | ~sketch.known | (done < _ROUNDS // 2), folded, centre)
             terms[:, 2] -= np.rint((terms @ linear - target) / linear[2])
     return Transfer(
         step=float(linear[2]),
@@ -110,4 +119,5 @@ def _fit(folded: Array, sketch: Sketch, may_bend: bool) -> Transfer:
         straight=straight,
         residuals=residuals,
         kept=kept,
+        known=sketch.known,
     )

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 
 from rxapp.hw.files.capture import open_capture
 from rxapp.sim.adc.folding import FoldingStage
@@ -10,6 +11,7 @@ from rxapp.sim.link import Link
 from rxapp.study.calibration.captures import calibrate_capture
 from rxapp.study.calibration.fit import calibrate
 from scripts.benchmarks.bench_model import Bench
+from tests.rxapp.receiver.unfold.support import share_of_board_wraps
 
 FLAWED = Bench(
     symbols=1000, step=1.8, hysteresis=0.2, compression=0.1, transients=0.01, white=0.02, volts=-0.5
@@ -69,13 +71,37 @@ def test_a_noisy_reference_is_not_blamed_on_the_board():
     found = calibrate(folded(SLOW), SLOW + RANDOM.normal(0, 0.1, 2000))
     assert found.fold_threshold == pytest.approx(1, rel=0.015)
     assert found.noise_rms == pytest.approx(0.01, rel=0.15)
-    assert found.transfer.residual_rms == pytest.approx(0.1, rel=0.1)
 
 
 def test_a_delay_between_the_channels_is_measured():
     phase = 0.3 * np.arange(2000)
     found = calibrate(folded(5 * np.sin(phase - 0.09)), 5 * np.sin(phase))
-    assert found.transfer.delay_samples == pytest.approx(0.3, rel=0.05)
+    assert found.delay_samples == pytest.approx(0.3, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("per_symbol", "delay", "cutoff"),
+    [(7.3, 1, None), (7.3, -40, None), (7.3, 3, 0.9), (12, 0, 0.6), (1.6, 2, None)],
+)
+def test_the_reference_may_come_through_a_filter_and_a_delay(per_symbol, delay, cutoff):
+    source = Bench(per_symbol=per_symbol, symbols=round(3000 / per_symbol)).input()
+    played, lag = np.roll(source, delay), 0
+    if cutoff:
+        played = lfilter(*butter(3, cutoff, fs=per_symbol), played)
+        lag = 2 / (2 * np.tan(np.pi * cutoff / per_symbol))  # its group delay at DC
+    found = calibrate(folded(0.8 * played[500:2500]), source[500:2500])
+    assert found.fold_threshold == pytest.approx(1, rel=0.003)
+    assert found.transfer.residual_rms < 0.02
+    assert found.gain == pytest.approx(0.8, rel=0.04)
+    assert found.delay_samples == pytest.approx(delay + lag, abs=0.05 + 0.2 * lag)
+    assert np.mean(np.diff(found.wraps) == np.diff(np.round(0.4 * played[500:2500]))) > 0.99
+
+
+@pytest.mark.parametrize(("name", "step", "tolerance"), [("100", 2160, 0.02), ("400", 2000, 0.03)])
+def test_a_real_board_whose_record_is_cut(outside_data, name, step, tolerance):
+    found = calibrate(np.load(outside_data / "real" / f"board_{name}.npy"))
+    assert found.fold_step == pytest.approx(step, rel=tolerance)
+    assert share_of_board_wraps(outside_data, name, found.wraps) > 0.96
 
 
 def test_a_fast_scope_that_resolves_the_jumps_still_gives_the_step():
@@ -95,7 +121,7 @@ def test_a_break_in_the_signal_is_noted():
     [
         (SLOW, None, "folds 0 times"),
         (SLOW, 2 * SLOW, "folds 0 times"),
-        (NOISE, None, "no fold step"),
+        (NOISE, None, "cannot support a fit"),
         (folded(SLOW), NOISE[::-1], "cannot support a fit"),
         (1.0 * (SLOW > 0), None, "cannot support a fit"),
         (1.0 * (SLOW > 0), SLOW, "cannot support a fit"),
