@@ -119,7 +119,7 @@ def calibrate(folded: ArrayLike, reference: ArrayLike | None = None) -> Calibrat
 
 def _calibrate_against(output: Array, reference: Array) -> Calibration:
     """The reference as it is, or through a filter where that explains the output far better."""
-    objections = []
+    objections: list[str | None] = []
     for first in _first_sketches(output, reference):
         sketch, fit = first, fit_transfer(output, first)
         is_plain = not objections

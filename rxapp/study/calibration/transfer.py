@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 _ROUNDS = 8
 _OUTLYING = 5.0  # standard deviations
 _GATES = np.array([0.01, 0.45])  # the least and the most that counts as outlying, in steps
-_BEND_PAYS = 0.85  # a bend must leave no more than this share of the residual's variance
+_BEND_PAYS = 0.8  # a bend must leave no more than this share of the residual's variance
 _FLOOR_BANDS = 4
 
 
