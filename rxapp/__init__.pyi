@@ -19,6 +19,8 @@ from .sim.link import Link as Link
 from .sim.theory import ideal_ser as ideal_ser
 from .study.api import simulate as simulate
 from .study.api import sweep as sweep
+from .study.calibration.fit import Calibration as Calibration
+from .study.calibration.fit import calibrate as calibrate
 from .study.parts import count_errors as count_errors
 from .study.parts import transmit as transmit
 from .study.sweep.result import Result as Result

@@ -16,6 +16,7 @@ from rxapp.cli.probe import probe
 from rxapp.cli.run import run
 from rxapp.cli.stages import acquire, detect, keys, monitor
 from rxapp.cli.sweep import sweep
+from rxapp.cli.unfold import unfold
 from rxapp.cli.virtual_pluto import virtual_pluto
 from rxapp.cli.waveform import waveform
 from rxapp.monitor.views import tell
@@ -27,7 +28,7 @@ __all__ = ["app", "exit_status", "main"]  # scripts that the first release insta
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Receive": [run],
     "Radio": [probe, virtual_pluto],
-    "Captures and real converters": [info, calibrate, waveform],
+    "Captures and real converters": [info, unfold, calibrate, waveform],
     "Studies": [sweep, figures, design],
     "One stage a host": [acquire, detect, monitor, keys],
 }

@@ -52,13 +52,14 @@ def calibrate(
 ) -> None:
     """Fit a real converter's step, offset, gain, noise and outlier rate from a capture.
 
-    Any signal that folds will do. Without --reference it must be oversampled 2.5 times or more.
+    Any signal that folds will do. Without --reference it must be oversampled.
     """
     from rxapp.hw.files.capture import open_capture
     from rxapp.hw.files.profile import write_profile
     from rxapp.study.calibration.captures import calibrate_capture, write_unfolded
 
-    _check_outputs(file, settings)
+    outputs = {name: getattr(settings, name) for name in ("output", "report", "unfolded")}
+    check_outputs(file, outputs, settings.overwrite)
     result = calibrate_capture(open_capture(file, files), settings.folded, settings.reference)
     summary: dict[str, Any] = {"file": str(file), **result.figures(), "notes": list(result.notes)}
     if settings.output:
@@ -66,24 +67,26 @@ def calibrate(
     if settings.unfolded:
         write_unfolded(settings.unfolded, result, settings.overwrite)
     if settings.report:
-        from rxapp.study.calibration.plot import save_plot
+        from rxapp.study.calibration.plot import draw
+        from rxapp.study.images import save_figure
 
-        save_plot(result, file.name, settings.report)
+        save_figure(draw(result, file.name), settings.report)
     typer.echo(json.dumps(summary, allow_nan=False) if as_json else _as_text(result, settings))
 
 
-def _check_outputs(capture: Path, settings: CalibrateSettings) -> None:
+def check_outputs(capture: Path, outputs: dict[str, Path | None], overwrite: bool) -> None:
+    """Refuse, before any work, the paths of these flags if they would destroy something."""
     from rxapp.hw.files.output import refuse_existing
 
     taken = [capture.resolve()]
-    for name in ("output", "report", "unfolded"):
-        if path := getattr(settings, name):
+    for name, path in outputs.items():
+        if path:
             if path.resolve() in taken:
                 raise InputError(f"--{name} {path} would replace the capture or another output.")
             taken.append(path.resolve())
-            refuse_existing(path, settings.overwrite or name == "report")
-    if settings.report and settings.report.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--report must end in .png, .pdf or .svg, not {settings.report.name!r}.")
+            refuse_existing(path, overwrite or name == "report")
+    if (report := outputs["report"]) and report.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--report must end in .png, .pdf or .svg, not {report.name!r}.")
 
 
 def _as_text(result: "Calibration", settings: CalibrateSettings) -> str:

@@ -1,21 +1,17 @@
 """A calibration as a picture: the transfer curve and the residuals."""
 
-import io
-from pathlib import Path
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from rxapp.hw.files.output import append, create
 from rxapp.study.calibration.fit import Calibration
 
 _MAX_POINTS = 8000
 
 
-def save_plot(calibration: Calibration, title: str, path: Path) -> None:
-    """Draw into an image file."""
+def draw(calibration: Calibration, title: str) -> Figure:
+    """The curve over the samples, and what it leaves."""
     figure = Figure(figsize=(11, 7), layout="constrained")
     axes = figure.subplot_mosaic("AA;BC")
     transfer, threshold = calibration.transfer, calibration.fold_threshold
@@ -28,7 +24,7 @@ def save_plot(calibration: Calibration, title: str, path: Path) -> None:
     _scatter(axes["A"], calibration, inputs, calibration.folded)
     straight = calibration.offset + np.linspace(-threshold, threshold, 50)
     curve = straight - transfer.bend * (straight - transfer.centre) ** 3
-    for wrap in np.unique(calibration.wraps):
+    for wrap in np.unique(calibration.wraps[transfer.kept]):
         (line,) = axes["A"].plot(straight + transfer.step * wrap, curve, "k", linewidth=0.8)
     line.set_label("fit")
     source = "unfolded from the output" if calibration.gain is None else "the reference × gain"
@@ -43,10 +39,7 @@ def save_plot(calibration: Calibration, title: str, path: Path) -> None:
     samples = np.arange(len(calibration.folded), dtype=float)
     _scatter(axes["C"], calibration, samples, transfer.residuals)
     axes["C"].set(xlabel="Sample", ylim=np.array([-6, 6]) * transfer.residual_rms)
-    image = io.BytesIO()
-    figure.savefig(image, format=path.suffix[1:].lower(), dpi=110)
-    with create(path, overwrite=True) as file:
-        append(file, image.getvalue())
+    return figure
 
 
 def _scatter(

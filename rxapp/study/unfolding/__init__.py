@@ -1,0 +1,1 @@
+"""Unfolding a capture: from its file to a table and a picture."""

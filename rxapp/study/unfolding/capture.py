@@ -1,0 +1,106 @@
+"""A folded capture's waveform, and the table that holds it."""
+
+import io
+import math
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.hw.files import extension
+from rxapp.hw.files.base import CHUNK_VALUES
+from rxapp.hw.files.capture import Capture
+from rxapp.hw.files.output import append, create
+from rxapp.receiver.unfold.curve import columns
+from rxapp.receiver.unfold.record import unfold
+from rxapp.receiver.unfold.result import Unfolded
+from rxapp.sim.adc.converter import checked_codes, code_values
+from rxapp.sim.core.stream import CODES
+from rxapp.sim.core.text import counted
+
+TABLE_VERSION = 1
+TABLE_SUFFIXES = (".csv", ".npy", ".npz")
+
+
+@dataclass(frozen=True, eq=False)
+class UnfoldedCapture:
+    """A capture's readings, and what came of them."""
+
+    numbers: NDArray[np.int64]
+    """Each sample's number. They jump where the capture says that samples were lost."""
+    sample_rate_hz: float | None
+    readings: NDArray[Any]
+    found: Unfolded
+    notes: tuple[str, ...]
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """In seconds, or in samples if there is no rate."""
+        return self.numbers / (self.sample_rate_hz or 1)
+
+    def figures(self) -> dict[str, Any]:
+        """The findings by name, as `--json` prints them."""
+        found = self.found
+        sizes = {"fold_threshold": found.fold_threshold, "clearance": found.clearance}
+        return {
+            "samples": len(found),
+            "sample_rate": self.sample_rate_hz,
+            "is_complex": np.iscomplexobj(found.samples),
+            **{key: value if math.isfinite(value) else None for key, value in sizes.items()},
+            "trusted_share": float(found.trusted.mean()),
+            "lost_share": float(found.lost.mean()),
+            "folds": int(np.count_nonzero(np.diff(found.wraps)[found.trusted[1:]])),
+            "open_periods": list(found.open_periods),
+            "failure": found.failure or None,
+            "notes": list(self.notes),
+        }
+
+
+def unfold_capture(
+    capture: Capture, channel: str | None, iq: bool, fold_threshold: float | None
+) -> UnfoldedCapture:
+    """Unfold one channel, or two as I and Q. A recording of codes brings its own λ."""
+    picked, notes = capture.channels.signal(channel, iq, "--channel"), list(capture.notes)
+    blocks = list(capture.blocks(CHUNK_VALUES))
+    table = np.concatenate([np.empty((0, len(picked))), *(b.samples[:, picked] for b in blocks)])
+    if (info := extension.recorded_info(capture)) and info.kind == CODES:
+        table = code_values(info.link)[checked_codes(table.astype(np.int64), info.link.bits)]
+        fold_threshold = fold_threshold or info.link.fold_threshold
+    readings = np.ascontiguousarray(table).view(complex if len(picked) == 2 else float)[:, 0]
+    with warnings.catch_warnings(action="ignore"):  # the result has it
+        found = unfold(readings, fold_threshold)
+    numbers, trusted = np.arange(len(readings)), found.trusted.copy()
+    for segment in capture.segments[1:]:
+        first = capture.segments[0].stream_index
+        numbers[segment.position :] += segment.stream_index - first - numbers[segment.position]
+        trusted[segment.position] = False
+    if gaps := len(capture.segments[1:]):
+        notes.append(f"The record has {counted(gaps, 'gap')}; the sample after each is untrusted.")
+    if math.isfinite(found.fold_threshold) and "step" not in found.converter:
+        guess = "" if fold_threshold else ", so λ is only a lower bound"
+        notes.append(f"The readings fold too seldom to show the step{guess}.")
+    if periods := ", ".join(map(str, found.open_periods)):
+        notes.append(f"Wraps that repeat with a period of {periods} samples cannot be told apart.")
+    found = replace(found, trusted=trusted)
+    return UnfoldedCapture(numbers, capture.sample_rate_hz, readings, found, tuple(notes))
+
+
+def write_table(path: Path, result: UnfoldedCapture, overwrite: bool) -> None:
+    """The time, the waveform and the trusted mark, in the format that `path` names."""
+    found, content, suffix = result.found, io.BytesIO(), path.suffix.lower()
+    time_name, rails = "time_s" if result.sample_rate_hz else "sample", columns(found.samples)
+    table = np.column_stack([result.times, *rails, found.trusted])
+    if suffix == ".csv":
+        names = [time_name, *(["I", "Q"] if len(rails) == 2 else ["unfolded"]), "trusted"]
+        formats = ["%.12g", *["%.9g"] * len(rails), "%d"]
+        np.savetxt(content, table, formats, ",", header=",".join(names), comments="")
+    elif suffix == ".npy":
+        np.save(content, table)
+    else:
+        arrays: dict[str, Any] = {time_name: result.times, "unfolded": found.samples}
+        np.savez(content, **arrays, trusted=found.trusted, version=TABLE_VERSION)
+    with create(path, overwrite) as file:
+        append(file, content.getvalue())
