@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
@@ -149,6 +149,20 @@ def describe_signal(
         signal=signal,
         noise_known=False,
     )
+
+
+def overruled(
+    signal: Signal, link: LinkOptions, source: SourceSettings, rate_hz: float | None
+) -> Signal:
+    """A recorded signal, with what the flags say in its place."""
+    given = {
+        "modulation": source.modulation,
+        "pulse": link.pulse,
+        "carrier": None if source.carrier_hz is None else carrier_of(rate_hz, source),
+        "fold_threshold": link.fold_threshold,
+    }
+    known: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    return replace(signal, **known)
 
 
 def samples_per_symbol(rate_hz: float | None, source: SourceSettings) -> float | None:

@@ -21,9 +21,10 @@ _TAKEN_BY = {
     "--uri": ("pluto", "zmq", "iio"),
     "--input": ("replay",),
     "--channel": ("replay", "zmq", "iio"),
-    "--symbol-rate": ("replay", "zmq", "iio"),
+    "--symbol-rate": ("pluto", "replay", "zmq", "iio"),
     "--carrier": ("pluto", "replay", "zmq", "iio"),
     "--esn0-db": BACKENDS,
+    "--blocker": ("emulated", "pluto"),
     "--fold": ("replay", "zmq", "iio"),
     "--values": ("replay", "zmq", "iio"),
     "--first-symbol-at": ("replay", "zmq", "iio"),
@@ -91,7 +92,7 @@ def make_backend(settings: BackendSettings) -> Backend:
     if settings.backend == "pluto":
         from rxapp.hw.pluto.backend import PlutoBackend
 
-        return PlutoBackend(link, source, settings.pluto, settings.record)
+        return PlutoBackend(link, source, settings.pluto, settings.record, settings.channel)
     if settings.backend == "zmq":
         from rxapp.hw.stream import ZmqBackend
 

@@ -1,18 +1,17 @@
 """The replay backend: our own recordings as they were, and other files as the flags say."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
-from rxapp.hw.backend import Backend, SourceSettings, carrier_of, samples_per_symbol
+from rxapp.hw.backend import SourceSettings, overruled, samples_per_symbol
 from rxapp.hw.files import extension
 from rxapp.hw.files.capture import Capture, open_capture
 from rxapp.hw.files.settings import FileSettings
 from rxapp.hw.imported import JUDGED_SAMPLES, describe_imported, find_meaning, interpret
-from rxapp.hw.pluto.settings import raw_path
-from rxapp.sim.core.errors import InputError
+from rxapp.hw.pluto.raw import describe_raw
+from rxapp.hw.pluto.settings import FrontEndSettings, raw_path
+from rxapp.sim.core.errors import InputError, naming
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, Status, StreamInfo
 from rxapp.sim.core.text import counted
@@ -36,14 +35,13 @@ class ReplayBackend:
             raise InputError("--backend replay needs a file; give --input FILE.")
         self._path = source.input
         self._link, self._source, self._files = link, source, files
-        self._raw: Backend | None = None
         self._blocks: Generator[Block, None, None] | None = None
 
     def open(self) -> StreamInfo:
         self.close()
         capture = open_capture(self._path, self._files)
         if capture.fields.get(extension.KIND) == RADIO_IQ:
-            return self._open_raw(self._path)
+            return self._open_raw(capture)
         recorded = extension.recorded_info(capture)
         if recorded is None:
             return self._open_imported(capture)
@@ -56,16 +54,16 @@ class ReplayBackend:
         return self._open_own(capture, recorded, link)
 
     def read(self) -> Block | None:
-        if self._raw:
-            return self._raw.read()
         return next(self._blocks, None) if self._blocks else None
 
     def close(self) -> None:
-        if self._raw:
-            self._raw.close()
         if self._blocks:
             self._blocks.close()
-        self._raw = self._blocks = None
+        self._blocks = None
+
+    def restart(self, measured: FrontEndSettings) -> Mapping[str, float]:
+        """For raw I/Q: go back to the start, after the front end's trial."""
+        return self.open().radio
 
     def _open_own(self, capture: Capture, recorded: StreamInfo, link: Link) -> StreamInfo:
         source, first = self._source, self._files.first_symbol_at
@@ -107,16 +105,10 @@ class ReplayBackend:
         if not (signal or source.modulation):
             source.refuse_carrier()
             return None
-        given: dict[str, Any] = {
-            "modulation": source.modulation,
-            "pulse": self._link.pulse,
-            "carrier": None if source.carrier_hz is None else carrier_of(rate_hz, source),
-            "fold_threshold": self._link.fold_threshold,
-        }
         # On a link the matched filter stands before the fold.
         signal = signal or Signal(str(source.modulation), f"rc:{recorded.link.roll_off:g}")
         signal = replace(signal, fold_threshold=None) if source.fold else signal
-        return replace(signal, **{key: value for key, value in given.items() if value is not None})
+        return overruled(signal, self._link, source, rate_hz)
 
     def _open_imported(self, capture: Capture) -> StreamInfo:
         source, channels, iq = self._source, capture.channels, bool(self._link.iq)
@@ -154,15 +146,15 @@ class ReplayBackend:
                 f"{capture.path} holds codes made with {conflict}, which replay cannot change. "
                 "Leave that out, or record a Pluto with --record-raw to try other converters."
             )
-        info = self._open_raw(path)
+        info = self._open_raw(open_capture(path))
         note = f"The codes were made with {conflict}, so the raw I/Q in {path} is replayed instead."
         return replace(info, notes=(note, *info.notes))
 
-    def _open_raw(self, path: Path) -> StreamInfo:
-        from rxapp.hw.pluto.raw import RawReplayBackend
-
-        self._raw = RawReplayBackend(self._link, replace(self._source, input=path))
-        return self._raw.open()
+    def _open_raw(self, capture: Capture) -> StreamInfo:
+        with naming(capture.path):
+            info, self.front_end = describe_raw(capture, self._link, self._source)
+        self._blocks = capture.blocks(_BLOCK_SAMPLES)
+        return info
 
     def _start(
         self, capture: Capture, columns: list[int], meaning: str, link: Link, status: Status

@@ -16,9 +16,9 @@ from rxapp.hw.backend import Backend, RecordSettings, SourceSettings
 from rxapp.hw.emulated import EmulatedBackend
 from rxapp.hw.files.recorder import Recorder
 from rxapp.hw.files.sigmf_writer import recording_paths
-from rxapp.hw.pluto.backend import PlutoBackend
-from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.hw.virtual.pluto.device import VirtualPluto
+from rxapp.pipeline.source import make_source
 from rxapp.sim.adc.converter import fold
 from rxapp.sim.channel import NoisySignal
 from rxapp.sim.core.stream import Block, StreamInfo
@@ -68,7 +68,8 @@ def virtual_pluto(
 
     with VirtualPluto() as radio:
         source, record = SourceSettings(seed=1, uri=radio.uri), RecordSettings(path, raw)
-        with closing(PlutoBackend(link, source, PlutoSettings(), record)) as backend:
+        settings = BackendSettings("pluto", source, link=link, record=record)
+        with closing(make_source(settings)) as backend:
             save(path, backend.open(), blocks())
 
 

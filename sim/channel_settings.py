@@ -100,7 +100,7 @@ class Channel:
         real_number("--phase-noise", self.phase_noise_deg, 0, 3600)
         real_number("--phase-noise-bandwidth", self.phase_noise_bandwidth, 1e-6, 0.25)
         real_number("--iq-gain-db", self.iq_gain_db, -6, 6)
-        real_number("--iq-phase-deg", self.iq_phase_deg, -45, 45)
+        real_number("--iq-phase-deg", self.iq_phase_deg, -90, 90)
         if self.anti_alias != 0:
             real_number("--anti-alias", self.anti_alias, 0.1, 1000)
         whole_number("--anti-alias-order", self.anti_alias_order, 1, 12)

@@ -45,7 +45,7 @@ def recorded_info(capture: Capture) -> StreamInfo | None:
     if capture.fields.get(KIND) not in (CODES, READINGS):
         return None
     with naming(capture.path):
-        return _stream_info(capture.fields, capture.sample_rate_hz)
+        return described(capture.fields, capture.sample_rate_hz)
 
 
 def recorded_status(capture: Capture) -> dict[str, float | str]:
@@ -57,7 +57,8 @@ def recorded_status(capture: Capture) -> dict[str, float | str]:
     }
 
 
-def _stream_info(fields: Mapping[str, Any], sample_rate_hz: float | None) -> StreamInfo:
+def described(fields: Mapping[str, Any], sample_rate_hz: float | None) -> StreamInfo:
+    """The checked description that `stream_fields` wrote."""
     values = {key: fields[f"rxapp:{key}"] for key in _STREAM_KEYS if f"rxapp:{key}" in fields}
     if not isinstance(values.get("link"), dict):
         raise InputError("rxapp:link is missing, or is no JSON object.")

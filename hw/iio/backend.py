@@ -59,6 +59,7 @@ class IioBackend:
         self._source, self._iio, self._files = source, iio, files or FileSettings()
         self._resources = contextlib.ExitStack()
         self._coming: Future[Block] | None = None
+        self._state = ""
         self._held = Block(0, np.empty(0))
 
     def open(self) -> StreamInfo:

@@ -1,32 +1,29 @@
-"""The Pluto backend: a real radio link, and then the model of a modulo ADC."""
+"""The Pluto backend: it drives the radio, and delivers its 12-bit I/Q."""
 
 import contextlib
-import dataclasses
-import math
-import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from rxapp.hw import libiio
-from rxapp.hw.backend import RecordSettings, SourceSettings
+from rxapp.hw.backend import RecordSettings, SourceSettings, describe_signal
 from rxapp.hw.files.sigmf_writer import SigmfWriter
-from rxapp.hw.pluto.air import AirFormat
-from rxapp.hw.pluto.chain import TRIAL_PIECES, Chain, ChainSettings
 from rxapp.hw.pluto.raw import raw_writer
 from rxapp.hw.pluto.reader import RadioReader
-from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ, PlutoSettings
-from rxapp.hw.pluto.transmit import cyclic_buffer
+from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ, FrontEndSettings, PlutoSettings
+from rxapp.hw.pluto.transmit import cyclic_buffer, modulated_buffer
 from rxapp.hw.virtual.pluto import reachable
-from rxapp.sim.core.errors import DeviceError
-from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.channel_settings import Channel
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.stream import RADIO_IQ, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 
-_IDLE_SECONDS = 0.04
-_TRIAL_FRAMES = 300
-_TRIAL_SECONDS = 3.0
-_LONGEST_TICK_SECONDS = 0.5
+_SAMPLES_PER_SYMBOL = 8
 
 
 class PlutoBackend:
-    """Transmits from `open` on. The stream starts at the first lock after the first `read`."""
+    """Transmits from `open` on, and captures from the first `read` on."""
 
     def __init__(
         self,
@@ -34,19 +31,17 @@ class PlutoBackend:
         source: SourceSettings,
         pluto: PlutoSettings,
         record: RecordSettings,
+        channel: Channel | None = None,
     ) -> None:
         self._uri = libiio.resolve_uri(source.uri)
-        self._settings = ChainSettings(
-            link.resolve(),
-            adds_noise=not link.measures_sigma,
-            seed=source.seed or 0,
-            sample_rate_hz=source.sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ,
-        )
-        self._block_size = source.block_size
-        self._pluto = pluto
-        self._record = record
+        self._pluto, self._record, self._channel = pluto, record, channel or Channel()
+        self._asked = _describe(link, source, pluto, self._channel)
         self._raw: SigmfWriter | None = None
+        self._end = 0
         self._resources = contextlib.ExitStack()
+        self.front_end = FrontEndSettings(
+            source.seed or 0, not link.measures_sigma, pluto.lock_timeout_s, source.block_size
+        )
 
     def open(self) -> StreamInfo:
         try:
@@ -56,77 +51,74 @@ class PlutoBackend:
             raise
 
     def read(self) -> Block:
-        deadline = time.monotonic() + _IDLE_SECONDS
-        while (block := self._chain.pop()) is None:
-            if time.monotonic() > deadline:
-                return self._chain.idle_block()
-            self._feed()
+        if (block := self._reader.read()) is None:
+            return Block(self._end, np.empty((0, 2), np.int16))
+        self._end = block.end
+        if self._raw:
+            self._raw.write(block.index, block.samples, block.overflows)
         return block
+
+    def restart(self, measured: FrontEndSettings) -> Mapping[str, float]:
+        """End a trial, and begin any raw recording, which keeps what the trial measured."""
+        self._reader.stop()
+        self._end = 0
+        if self._info.signal:  # or it would chase the silence between another's bursts
+            self._reader.cap_gain()
+        info, record = replace(self._info, radio=self._reader.radio.tuning), self._record
+        if record.record and record.record_raw:
+            overwrite = record.overwrite or self._raw is not None
+            self._end_recording()
+            self._raw = raw_writer(record.record, info, measured, overwrite)
+        return info.radio
 
     def close(self) -> None:
         """Release everything, and then raise `DeviceError` if the radio could not be muted."""
         self._resources.close()
 
     def _open(self) -> StreamInfo:
+        asked, waveform = self._asked, None
+        if not self._pluto.no_tx:
+            blockers = self._channel.blockers
+            waveform = (
+                modulated_buffer(asked, blockers) if asked.signal else cyclic_buffer(asked.link)
+            )
         libiio.load("adi")
         uri = self._resources.enter_context(reachable(self._uri))
         self._resources.enter_context(libiio.hushed())
-        waveform = None if self._pluto.no_tx else cyclic_buffer(self._settings.link)
-        self._reader = RadioReader(uri, self._pluto, self._settings.sample_rate_hz, waveform)
+        self._reader = RadioReader(uri, self._pluto, asked.sample_rate_hz or 0, waveform)
         self._resources.callback(self._reader.close)
+        self._resources.callback(self._end_recording)
         radio = self._reader.radio
-        settings = dataclasses.replace(self._settings, sample_rate_hz=radio.sample_rate_hz)
-        settings = dataclasses.replace(settings, radio_sigma=self._trial(settings))
+        parts = [f"{radio.connection.model} at {self._uri}"]
+        parts += ["in digital loopback"] * self._pluto.digital_loopback
+        parts += [f"blocker {blocker}" for blocker in self._channel.blocker]
+        self._end = 0
+        self._info = replace(
+            asked,
+            source=", ".join(parts),
+            sample_rate_hz=radio.sample_rate_hz,
+            notes=tuple(radio.notes),
+        )
+        return self._info
 
-        source = f"{radio.connection.model} at {self._uri}"
-        if self._pluto.digital_loopback:
-            source += ", in digital loopback"
-        self._start(settings)
-        if self._record.record and self._record.record_raw:
-            self._raw = raw_writer(self._record.record, settings, source, self._record.overwrite)
-            self._resources.callback(self._raw.close)
-        return settings.info(source, radio.notes)
+    def _end_recording(self) -> None:
+        raw, self._raw = self._raw, None
+        if raw:
+            raw.close()
 
-    def _start(self, settings: ChainSettings) -> None:
-        self._chain = Chain(settings, self._block_size)
-        self._raw = None
-        self._heard = 0
-        self._unlocked_s = 0.0
-        self._ticked = math.inf
 
-    def _trial(self, settings: ChainSettings) -> float | None:
-        """Listen briefly, to set the gain and measure the noise before the detector is built.
-
-        With no lock the run goes on, so that the monitor can show why; unless σ is to be measured.
-        """
-        self._start(settings)
-        enough = _TRIAL_FRAMES * AirFormat(settings.link).frame_samples
-        deadline = time.monotonic() + _TRIAL_SECONDS
-        while self._chain.pieces < TRIAL_PIECES:
-            self._feed()
-            if settings.adds_noise and (self._heard > enough or time.monotonic() > deadline):
-                break
-        self._reader.stop()
-        return self._chain.radio_sigma
-
-    def _feed(self) -> None:
-        block = self._reader.read()
-        if block is None:
-            return
-        if self._raw:
-            self._raw.write(block.index, block.samples, block.overflows)
-        self._heard += len(block.samples)
-        pieces = self._chain.pieces
-        self._chain.push(block)
-        self._watch_lock(block, self._chain.locked or self._chain.pieces > pieces)
-
-    def _watch_lock(self, block: Block, locked: bool) -> None:
-        """Give up after --lock-timeout. Time without a link or a reader is not counted."""
-        earlier, self._ticked = self._ticked, time.monotonic()
-        self._unlocked_s += min(max(self._ticked - earlier, 0), _LONGEST_TICK_SECONDS)
-        if locked or block.status["state"]:
-            self._unlocked_s = 0.0
-        if 0 < (timeout_s := self._pluto.lock_timeout_s) < self._unlocked_s:
-            raise DeviceError(
-                f"Gave up after {timeout_s:g} s (--lock-timeout): {self._chain.why_unlocked}"
-            )
+def _describe(
+    link: LinkOptions, source: SourceSettings, pluto: PlutoSettings, channel: Channel
+) -> StreamInfo:
+    rate_hz = source.sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
+    if not source.modulation:
+        if source.symbol_rate_hz:
+            raise InputError("On a Pluto, --symbol-rate needs --modulation, such as qam16.")
+        return StreamInfo(link.resolve(), "", rate_hz, kind=RADIO_IQ)
+    if pluto.no_tx and channel.blocker:
+        raise InputError("The radio transmits the --blocker, so drop that or --no-tx.")
+    usual = None if pluto.no_tx else _SAMPLES_PER_SYMBOL
+    info = describe_signal("", rate_hz, link, source, 2, RADIO_IQ, usual)
+    assert info.signal
+    signal = replace(info.signal, esn0_db=channel.esn0_db)
+    return replace(info, signal=signal, carries_test_signal=not pluto.no_tx)

@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.hw.pluto.air import FULL_SCALE
+from rxapp.sim.core.stream import Block, Status
 
+CLIPS = "The radio's ADC clips: lower --rx-gain or --tx-gain, or add attenuation."
+
+_CLIP_WARNING_SECONDS = 1.0
 _TARGET_DBFS = -13.0
 _LOWEST_DBFS, _HIGHEST_DBFS = -20.0, -10.0
 _MOST_CLIPPED_SHARE = 1e-4
@@ -51,3 +55,22 @@ class Level(NamedTuple):
         if self.clips:
             return min(_TARGET_DBFS - self.dbfs, _CLIPPED_STEP_DB)
         return 0.0 if _LOWEST_DBFS <= self.dbfs <= _HIGHEST_DBFS else _TARGET_DBFS - self.dbfs
+
+
+class LevelMeter:
+    """Follows the level of a radio's blocks."""
+
+    def __init__(self, sample_rate_hz: float) -> None:
+        self._memory = _CLIP_WARNING_SECONDS * sample_rate_hz
+        self._clipped_at = -math.inf
+        self.clips = self.is_loud = False
+
+    def readings(self, block: Block) -> Status:
+        """The block's own readings, and its level."""
+        if not len(block.samples):
+            return block.status
+        level = Level.of(block.samples)
+        self._clipped_at = block.end if level.clips else self._clipped_at
+        self.clips = block.end - self._clipped_at < self._memory
+        self.is_loud = level.exceeds_own_noise(float(block.status.get("rx_gain_db", math.inf)))
+        return {**block.status, "level_dbfs": round(level.dbfs, 1)}

@@ -82,6 +82,14 @@ class Radio:
         if self.sample_rate_hz > _USB_RATE_HZ:
             self.notes.append("Above 4 MS/s a real Pluto's USB link may overflow.")
 
+    @property
+    def tuning(self) -> dict[str, float]:
+        """The frequency and the gains, for a recording."""
+        settings = self._settings
+        drives_rf = not (settings.no_tx or settings.digital_loopback)
+        sending = {"tx_gain_db": settings.tx_gain_db} if drives_rf else {}
+        return {"frequency_hz": settings.frequency_hz, "rx_gain_db": self.rx_gain_db, **sending}
+
     def start_receiving(self) -> None:
         """Start capturing afresh."""
         self.connection.create_buffer(self.buffer_size, self._settings.buffer_count)

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import math
 import queue
 import threading
 import time
@@ -47,6 +48,9 @@ class RadioReader:
         self._thread: threading.Thread | None = None
         self._connected = self._has_raised = False
         self._found = FoundSettings()
+        self._highest_gain_db = math.inf
+        self._outage: Outage
+        self._end = 0
         atexit.register(self.close)
         try:
             self._connect()
@@ -84,6 +88,10 @@ class RadioReader:
             self._thread = None
         if self._connected:
             self.radio.connection.destroy_buffer()
+
+    def cap_gain(self) -> None:
+        """From now on the gain may fall and come back, but not rise further."""
+        self._highest_gain_db = self.radio.rx_gain_db
 
     def close(self) -> None:
         """Mute the transmitter and release the radio, over a new connection if need be."""
@@ -148,7 +156,8 @@ class RadioReader:
                 self._note_gap()
                 self._outage.delivered()
                 return
-            if radio.change_rx_gain(Level.of(iq).gain_change_db):
+            room_db = self._highest_gain_db - radio.rx_gain_db
+            if radio.change_rx_gain(min(Level.of(iq).gain_change_db, room_db)):
                 return
             self._short_reads += len(iq) < radio.buffer_size
             self._put(Block(index, iq, status=self._status()))

@@ -1,8 +1,11 @@
 """The Pluto's settings. The device's own ranges are checked once it is open."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
+from rxapp.hw.backend import Backend
 from rxapp.hw.files.sigmf_writer import META_SUFFIX, recording_paths
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number, whole_number
@@ -60,6 +63,29 @@ class PlutoSettings:
             )
         if self.digital_loopback and self.no_tx:
             raise InputError("--digital-loopback receives what is sent, so drop --no-tx.")
+
+
+@dataclass(frozen=True)
+class FrontEndSettings:
+    """What a source of radio I/Q tells the front end. It holds the seed, so it goes no further."""
+
+    seed: int
+    adds_noise: bool
+    lock_timeout_s: float = 0.0
+    block_size: int | None = None
+    radio_sigma: float | None = None
+    """The radio link's own noise on a rail, in the output's units, if a trial has measured it."""
+    signal_counts: float | None = None
+    """With --modulation, the wanted signal's RMS at the ADC, if a trial has measured it."""
+
+
+class RadioBackend(Backend, Protocol):
+    """A source of `RADIO_IQ`, live or recorded."""
+
+    front_end: FrontEndSettings
+
+    def restart(self, measured: FrontEndSettings) -> Mapping[str, float]:
+        """End a trial: the next read starts afresh. Return the radio's settings as they now are."""
 
 
 def raw_path(record_path: Path) -> Path:

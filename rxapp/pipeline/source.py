@@ -1,22 +1,24 @@
-"""Acquisition's steps: a backend, and the converter model for samples that met no converter."""
+"""Acquisition's steps: a backend, a radio's front end, and the converter model."""
 
 import math
 import time
 from collections import deque
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.hw.backend import Backend
 from rxapp.hw.files.base import as_signal
+from rxapp.hw.pluto.settings import RadioBackend
 from rxapp.hw.registry import BackendSettings, make_backend
 from rxapp.pipeline.steering import STEERED_BACKENDS
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import Converter
 from rxapp.sim.core.errors import DeviceError, InputError
-from rxapp.sim.core.stream import CODES, READINGS, UNFOLDED, Block, StreamInfo
+from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, StreamInfo
 from rxapp.sim.core.text import counted
 from rxapp.sim.link import Link
 
@@ -47,7 +49,7 @@ class Source:
     ) -> None:
         self.unfolded: Block | None = None
         """What the converter made the latest block from. The detector never gets it."""
-        self._backend = backend
+        self._device = self._backend = backend
         self._seed = seed
         self._has_threshold = has_threshold
         self._esn0_db = esn0_db
@@ -58,13 +60,20 @@ class Source:
         """Open the backend, and describe the stream that comes out of the last step."""
         self._held.clear()
         self._converter = None
-        info = self._backend.open()
-        if info.kind == UNFOLDED:
-            info = self._add_converter(info)
+        self._backend = self._device
+        info = self._device.open()
         if info.signal and self._esn0_db is not None:
             info = replace(
                 info, signal=replace(info.signal, esn0_db=self._esn0_db), noise_known=True
             )
+        if info.kind == RADIO_IQ:
+            with ExitStack() as on_failure:
+                on_failure.callback(self.close)  # the radio is transmitting already
+                self._backend = _front_end(cast(RadioBackend, self._device), info)
+                info = self._backend.open()
+                on_failure.pop_all()
+        if info.kind == UNFOLDED:
+            info = self._add_converter(info)
         self._info = info
         return info
 
@@ -145,6 +154,17 @@ class Source:
             self._held.clear()
         parts = [block.samples for block in best] or [np.empty((0, info.link.rails))]
         return np.concatenate(parts)[:_TRIAL_SAMPLES]
+
+
+def _front_end(radio: RadioBackend, info: StreamInfo) -> Backend:
+    """What turns a radio's I/Q into the converter's input. Both are slow to import."""
+    if info.signal:
+        from rxapp.frontend.fold_first import FoldFirstSource
+
+        return FoldFirstSource(radio, info)
+    from rxapp.frontend.synchronised import SynchronisedSource
+
+    return SynchronisedSource(radio, info)
 
 
 def _rescaled(link: Link, threshold: float) -> Link:

@@ -8,12 +8,11 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from rxapp.hw.backend import RecordSettings, SourceSettings
-from rxapp.hw.pluto.backend import PlutoBackend
-from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.backend import SourceSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.hw.virtual.pluto.device import VirtualPluto
 from rxapp.hw.virtual.pluto.settings import ChannelSettings
-from rxapp.sim.link_options import LinkOptions
+from rxapp.pipeline.source import Source, make_source
 from scripts.benchmarks.row import Row
 
 
@@ -52,19 +51,18 @@ def _summary(uri: str, *flags: object) -> dict[str, Any]:
 
 def _lock_row() -> Row:
     with VirtualPluto(ChannelSettings(carrier_ppm=50, clock_ppm=50)) as pluto:
-        source = SourceSettings(uri=pluto.uri)
-        backend = PlutoBackend(LinkOptions(), source, PlutoSettings(), RecordSettings())
+        backend = make_source(BackendSettings("pluto", SourceSettings(uri=pluto.uri)))
         times_s = [_seconds_to_lock(backend) for _ in range(4)]
     worst_s = max(times_s[1:])  # the first includes importing pyadi-iio
     what = "Virtual Pluto: from connecting to the first codes, worst of 3"
     return Row(what, f"{worst_s:.2f} s", "under 1 s", worst_s < 1)
 
 
-def _seconds_to_lock(backend: PlutoBackend) -> float:
+def _seconds_to_lock(backend: Source) -> float:
     started = time.monotonic()
     with contextlib.closing(backend):
         backend.open()
-        while not len(backend.read().samples):
+        while (block := backend.read()) and not len(block.samples):
             pass
         return time.monotonic() - started
 

@@ -9,6 +9,7 @@ from rxapp.hw.files.recorder import Recorder
 from rxapp.hw.files.settings import FileSettings
 from rxapp.hw.replay import ReplayBackend
 from rxapp.metrics.counter import SerCounter
+from rxapp.pipeline.source import Source
 from rxapp.sim.adc.converter import Converter
 from rxapp.sim.channel import NoisySignal
 from rxapp.sim.core.stream import Block
@@ -33,7 +34,7 @@ def record(path, info, blocks, overwrite=False):
 def replay(path, link=None, files=None, **source):
     """The stream's description, and an iterator over its blocks."""
     settings = SourceSettings(input=path, **source)
-    backend = ReplayBackend(link or LinkOptions(), settings, files or FileSettings())
+    backend = Source(ReplayBackend(link or LinkOptions(), settings, files or FileSettings()))
 
     def blocks():
         with closing(backend):

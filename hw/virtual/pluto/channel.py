@@ -1,19 +1,18 @@
-"""What the virtual ADC sees of a repeating transmission."""
+"""What the virtual ADC sees of a repeating transmission: the radios around the channel model."""
 
 import functools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from rxapp.hw.pluto.air import FULL_SCALE
-from rxapp.hw.pluto.resample import REACH, resample
 from rxapp.hw.virtual.pluto.settings import ChannelSettings
+from rxapp.sim.channel_model import through_channel
+from rxapp.sim.signals import Endless, repeated
 
-_UPSAMPLING = 2  # brings the band within the interpolator's
-_PIECE_SAMPLES = 2**15
-_NOISE_SAMPLES = 2**19
 _ADC_NOISE = 0.7  # RMS counts, at any gain
 _AGC_DBFS = -12
 
@@ -40,80 +39,59 @@ class Scene:
     phase: float
 
 
-class RadioChannel:
-    """Filters, offsets, noise and the ADC, for any stretch of the receiver's clock."""
+def adc_counts(
+    settings: ChannelSettings, scene: Scene, first: int, count: int
+) -> NDArray[np.int16]:
+    """The ADC's counts from sample `first` on, shaped (count, 2)."""
+    signal, gain = _at_adc(settings, scene)
+    pairs = (signal(first, count) * np.float32(gain))[:, None].view(np.float32)
+    np.clip(pairs, -FULL_SCALE, FULL_SCALE - 1, out=pairs)
+    return np.rint(pairs, out=pairs).astype(np.int16)
 
-    def __init__(self, settings: ChannelSettings, generator: np.random.Generator) -> None:
-        self._settings = settings
-        self._generator = generator
-        # Drawing afresh would cost more than all the rest, so pieces of this are turned at random.
-        pairs = generator.standard_normal(2 * _NOISE_SAMPLES, np.float32)
-        self._noise = pairs.view(np.complex64) / np.float32(np.sqrt(2))
 
-    def samples(self, scene: Scene, first: int, count: int) -> NDArray[np.int16]:
-        """The ADC's counts from sample `first` on, shaped (count, 2)."""
-        if scene.digital_loopback:
-            sent = scene.waveform.samples
-            return _counts(sent[(first + np.arange(count)) % len(sent)])
-        starts = range(first, first + count, _PIECE_SAMPLES)
-        sizes = (min(_PIECE_SAMPLES, first + count - start) for start in starts)
-        return np.concatenate([self._piece(scene, *at) for at in zip(starts, sizes, strict=True)])
-
-    def _piece(self, scene: Scene, first: int, count: int) -> NDArray[np.int16]:
-        settings = self._settings
-        table, rms = _filtered(
-            scene.waveform, scene.carrier_offset, scene.tx_bandwidth, scene.rx_bandwidth
-        )
-        signal = _amplitude(scene.tx_gain_db + settings.path_gain_db)
-        noise = FULL_SCALE * _amplitude(settings.noise_dbfs)
-        automatic = FULL_SCALE * _amplitude(_AGC_DBFS) / np.hypot(signal * rms, noise)
-        gain = automatic if scene.rx_gain_db is None else _amplitude(scene.rx_gain_db)
-
-        pace = 1 + settings.clock_ppm * 1e-6
-        ends = np.array([0, count])
-        start = (first - settings.delay_samples) * pace % len(scene.waveform.samples)
-        turns = first * scene.carrier_offset % 1 + ends * scene.carrier_offset
-        log_gains = np.log(gain * signal) + 1j * (scene.phase + 2 * np.pi * turns)
-        received = resample(table, REACH + _UPSAMPLING * (start + ends * pace), log_gains, count)
-
-        at = self._generator.integers(_NOISE_SAMPLES - count)
-        turn = np.exp(2j * np.pi * self._generator.random())
-        scale = np.complex64(np.hypot(gain * noise, _ADC_NOISE) * turn)
-        received += self._noise[at : at + count] * scale
-        received += received.conj() * np.complex64(_amplitude(settings.image_db) * np.exp(1j))
-        received += np.complex64(FULL_SCALE * _amplitude(settings.dc_dbfs) * np.exp(-2j))
-        return _counts(received)
+@functools.lru_cache(maxsize=2)
+def _at_adc(settings: ChannelSettings, scene: Scene) -> tuple[Endless, float]:
+    """The channel's output, and the counts of its unit: the stronger of signal and noise."""
+    if scene.digital_loopback:
+        return repeated(scene.waveform.samples), 1.0
+    bandwidths = scene.tx_bandwidth, scene.rx_bandwidth
+    period = _filtered(scene.waveform, scene.carrier_offset, settings.delay_samples, *bandwidths)
+    path = _amplitude(scene.tx_gain_db + settings.path_gain_db)
+    signal = path * float(np.linalg.norm(period)) / math.sqrt(len(period))
+    noise = FULL_SCALE * _amplitude(settings.noise_dbfs)
+    automatic = FULL_SCALE * _amplitude(_AGC_DBFS) / math.hypot(signal, noise)
+    gain = automatic if scene.rx_gain_db is None else _amplitude(scene.rx_gain_db)
+    noise = math.hypot(gain * noise, _ADC_NOISE)
+    unit, per_symbol = max(gain * signal, noise), settings.oversampling
+    offset = min(max(math.remainder(scene.carrier_offset, 1), -0.499), 0.499)
+    channel = replace(
+        settings.air,
+        esn0_db=min(10 * math.log10(per_symbol * (unit / noise) ** 2), 200),
+        carrier_offset=offset * per_symbol,
+        dc_db=max(settings.dc_dbfs + 20 * math.log10(FULL_SCALE / unit), -200),
+    )
+    sent = repeated(period * np.complex64(gain * path / unit * np.exp(1j * scene.phase)))
+    return through_channel(sent, channel, per_symbol, settings.seed), unit
 
 
 def _amplitude(gain_db: float) -> float:
     return float(10 ** (gain_db / 20))
 
 
-def _counts(samples: NDArray[np.complex64]) -> NDArray[np.int16]:
-    pairs = samples.view(np.float32).reshape(-1, 2)
-    np.clip(pairs, -FULL_SCALE, FULL_SCALE - 1, out=pairs)
-    return np.rint(pairs, out=pairs).astype(np.int16)
-
-
 @functools.lru_cache(maxsize=2)
 def _filtered(
-    waveform: Waveform, carrier_offset: float, tx_bandwidth: float, rx_bandwidth: float
-) -> tuple[NDArray[np.complex64], float]:
-    """The waveform after both radios' filters, upsampled and continued by a piece; and its RMS."""
-    period = len(waveform.samples)
-    sent = fft.fftfreq(period)
-    heard = sent + carrier_offset
+    waveform: Waveform, offset: float, delay: float, tx_bandwidth: float, rx_bandwidth: float
+) -> NDArray[np.complex64]:
+    """The waveform after the delay and both radios' filters, with the carrier `offset` high."""
+    sent = fft.fftfreq(len(waveform.samples))
+    heard = sent + offset
     # The analog filters of the AD9361 reference manual (UG-570), from half the RF bandwidth.
     response = _butterworth(sent / (0.8 * tx_bandwidth)) / (1 + 1j * sent / (2.5 * tx_bandwidth))
     response *= _butterworth(heard / (0.7 * rx_bandwidth)) / (
         1 + 1j * heard / (1.25 * rx_bandwidth)
     )
-    spectrum = np.zeros(period * _UPSAMPLING, np.complex64)
-    bins = np.rint(sent * period).astype(int)
-    spectrum[bins] = fft.fft(waveform.samples, norm="forward") * response * _fir(sent) * _fir(heard)
-    fine = fft.ifft(spectrum, norm="forward")
-    span = np.arange(-REACH, len(fine) + int(1.01 * _UPSAMPLING * _PIECE_SAMPLES))
-    return fine[span % len(fine)], float(np.sqrt(np.mean(np.abs(fine) ** 2)))
+    response *= _fir(sent) * _fir(heard) * np.exp(-2j * np.pi * sent * delay)
+    return fft.ifft(fft.fft(waveform.samples) * response).astype(np.complex64)
 
 
 def _butterworth(over_corner: NDArray[np.float64]) -> NDArray[np.complex128]:

@@ -10,7 +10,6 @@ from typing import Self
 
 import numpy as np
 
-from rxapp.hw.pluto import resample
 from rxapp.hw.pluto.connection import RX_CORE, TX_CORE
 from rxapp.hw.pluto.settings import MUTED_TX_GAIN_DB
 from rxapp.hw.virtual.iiod.kernel_queue import KernelQueue
@@ -24,7 +23,7 @@ from rxapp.hw.virtual.iiod.model import (
 )
 from rxapp.hw.virtual.iiod.registers import register_access
 from rxapp.hw.virtual.iiod.server import IiodServer
-from rxapp.hw.virtual.pluto.channel import RadioChannel, Scene, Waveform
+from rxapp.hw.virtual.pluto.channel import Scene, Waveform, adc_counts
 from rxapp.hw.virtual.pluto.settings import STATES, ChannelSettings, Fault, FaultSettings, listed
 from rxapp.hw.virtual.pluto.streams import ReceiveStream, TransmitStream
 from rxapp.hw.virtual.pluto.tones import ToneGenerators
@@ -45,11 +44,9 @@ class VirtualPluto:
         faults: FaultSettings | None = None,
         port: int = 0,
     ) -> None:
-        resample.prepare()
         faults = faults or FaultSettings()
         self._settings = channel or ChannelSettings()
         self._generator = np.random.default_rng(self._settings.seed)
-        self._channel = RadioChannel(self._settings, self._generator.spawn(1)[0])
         self._phy = Transceiver(faults.firmware, 1 + faults.two_channels)
         self._tones = ToneGenerators(1 + faults.two_channels)
         self._waveform: Waveform | None = None
@@ -62,6 +59,7 @@ class VirtualPluto:
         identity = _IDENTITY | {"fw_version": f"v{faults.firmware}"}
         self.context = Context("rxapp's virtual Pluto", identity, self._devices())
         self._alter_attributes(faults)
+        adc_counts(self._settings, self._scene(), 0, 1)  # compiles now, before samples flow
         self._server = IiodServer(self.context, port)
         self.uri = self._server.uri
         self._schedule = _repeated(faults.schedule, faults.repeat_s)
@@ -163,7 +161,8 @@ class VirtualPluto:
         rate_hz = number(self._phy.rate)
         first = int((time.monotonic() - self._born) * rate_hz)
         queue = KernelQueue(request, None if self._settings.unpaced else rate_hz, first)
-        self._stream = ReceiveStream(request, queue, self._channel, self._scene(), self._count_read)
+        scene = self._scene()
+        self._stream = ReceiveStream(request, queue, self._settings, scene, self._count_read)
         return self._stream
 
     def _open_transmitter(self, request: BufferRequest) -> TransmitStream:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from rxapp.sim.channel_settings import Channel
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import one_of, option, real_number, whole_number
 
@@ -31,6 +32,12 @@ class ChannelSettings:
     dc_dbfs: float = option(-45.0, "The receiver's DC offset.")
     image_db: float = option(-40.0, "The I/Q imbalance's image, over the signal.")
     noise_dbfs: float = option(-85.0, "White noise at the ADC, with the receive gain at 0 dB.")
+    phase_noise_deg: float = option(0.0, "RMS phase noise in degrees.", flag="--phase-noise")
+    echo: tuple[str, ...] | str = option((), "As for `run`.", metavar="DELAY:DB[:DEGREES]")
+    blocker: tuple[str, ...] | str = option(
+        (), "As for `run`, but on the air, and over all that is sent.", metavar="F:DB[:RATE]"
+    )
+    oversampling: int = option(8, "Samples a symbol, for the units of those three.")
     unpaced: bool = option(False, "Give samples as fast as they are read, and never overflow.")
     seed: int = option(0, "Seed of the noise and the random phases.")
 
@@ -39,11 +46,25 @@ class ChannelSettings:
         real_number("--phase", self.phase_deg or 0, -360, 360)
         real_number("--carrier-ppm", self.carrier_ppm, -1000, 1000)
         real_number("--clock-ppm", self.clock_ppm, -1000, 1000)
+        whole_number("--oversampling", self.oversampling, 1, 1000)
         real_number("--delay", self.delay_samples, 0, 1e9)
         real_number("--dc-dbfs", self.dc_dbfs, -200, 0)
         real_number("--image-db", self.image_db, -200, 0)
         real_number("--noise-dbfs", self.noise_dbfs, -200, 0)
         whole_number("--seed", self.seed, 0, 2**63 - 1)
+        self.air.check_rate(self.oversampling)
+
+    @property
+    def air(self) -> Channel:
+        """What the channel model does whatever the radio's gains and frequencies are."""
+        return Channel(
+            blocker=self.blocker,
+            echo=self.echo,
+            clock_ppm=self.clock_ppm,
+            phase_noise_deg=self.phase_noise_deg,
+            iq_phase_deg=2 * math.degrees(math.atan(10 ** (self.image_db / 20))),
+            anti_alias=0,
+        )
 
 
 class Fault(NamedTuple):

@@ -7,7 +7,8 @@ import numpy as np
 
 from rxapp.hw.virtual.iiod.kernel_queue import KernelQueue
 from rxapp.hw.virtual.iiod.model import BufferRequest, Stream
-from rxapp.hw.virtual.pluto.channel import RadioChannel, Scene, Waveform
+from rxapp.hw.virtual.pluto.channel import Scene, Waveform, adc_counts
+from rxapp.hw.virtual.pluto.settings import ChannelSettings
 
 _SCENES_KEPT = 256
 _OVERFLOW_BUFFERS = 2.37
@@ -20,7 +21,7 @@ class ReceiveStream(Stream):
         self,
         request: BufferRequest,
         queue: KernelQueue,
-        channel: RadioChannel,
+        channel: ChannelSettings,
         scene: Scene,
         on_read: Callable[[int], None],
     ) -> None:
@@ -52,7 +53,7 @@ class ReceiveStream(Stream):
             self._cut_short, count = False, count // 3
         scenes = list(self._scenes)
         scene = next((scene for at, scene in reversed(scenes) if at <= first), scenes[0][1])
-        iq = self._channel.samples(scene, first, max(count, 1))[:count]
+        iq = adc_counts(self._channel, scene, first, max(count, 1))[:count]
         self._on_read(count)
         return (iq if len(self._request.channels) == 2 else iq[:, self._request.channels]).tobytes()
 

@@ -6,21 +6,28 @@ from types import SimpleNamespace
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.detectors.stream import make_receiver
 from rxapp.hw.backend import RecordSettings, SourceSettings
-from rxapp.hw.pluto.backend import PlutoBackend
 from rxapp.hw.pluto.settings import PlutoSettings
+from rxapp.hw.registry import BackendSettings
 from rxapp.metrics.counter import SerCounter
+from rxapp.metrics.scoreboard import sent_pattern
+from rxapp.metrics.symbol_set import SymbolSet
+from rxapp.pipeline.source import make_source
+from rxapp.sim.channel_settings import Channel
 from rxapp.sim.link_options import LinkOptions
-from rxapp.sim.pattern import standard_pattern
-from rxapp.sim.theory import ideal_ser
+from rxapp.sim.theory import awgn_ser, ideal_ser
 
 
-def make_backend(uri, link=None, record=None, sample_rate_hz=None, **pluto):
-    return PlutoBackend(
-        LinkOptions(**link or {}),
-        SourceSettings(uri=uri, sample_rate_hz=sample_rate_hz),
-        PlutoSettings(**pluto),
-        record or RecordSettings(),
+def make_backend(uri, link=None, record=None, sample_rate_hz=None, source=None, air=None, **pluto):
+    """The radio with acquisition's steps behind it, so that it gives codes."""
+    settings = BackendSettings(
+        "pluto",
+        SourceSettings(uri=uri, sample_rate_hz=sample_rate_hz, **source or {}),
+        link=LinkOptions(**link or {}),
+        channel=Channel(**air or {}),
+        record=record or RecordSettings(),
+        pluto=PlutoSettings(**pluto),
     )
+    return make_source(settings)
 
 
 def read_until(backend, done, seconds=60):
@@ -39,16 +46,18 @@ def read_samples(backend, samples):
 def score(info, blocks):
     """What the detector and the monitor make of the blocks."""
     receiver = make_receiver(info, DetectorSettings())
-    counter = SerCounter(standard_pattern(info.link))
+    counter = SerCounter(sent_pattern(info), SymbolSet.of_stream(info))
     for decided in [d for block in blocks for d in receiver.push(block)] + receiver.flush():
         counter.push(decided)
     counter.flush()
-    samples = sum(len(block.samples) for block in blocks)
+    samples, signal = sum(len(block.samples) for block in blocks), info.signal
+    bound = awgn_ser(signal.modulation, signal.esn0_db) if signal else ideal_ser(info.link)
     return SimpleNamespace(
         errors=counter.errors,
         symbols=counter.symbols,
+        erased=counter.erased_symbols,
         sync_losses=counter.sync_losses,
-        over_bound=counter.errors / counter.symbols / max(ideal_ser(info.link), 1e-300),
+        over_bound=counter.errors / counter.symbols / max(bound, 1e-300),
         dropped=blocks[-1].end - samples,
         overflows=sum(block.overflows for block in blocks),
         status=blocks[-1].status,

@@ -7,10 +7,11 @@ import pytest
 import sigmf
 
 from rxapp.hw.backend import RecordSettings, SourceSettings
-from rxapp.hw.pluto.raw import RawReplayBackend
 from rxapp.hw.pluto.settings import raw_path
+from rxapp.hw.registry import BackendSettings
 from rxapp.hw.virtual.pluto.device import VirtualPluto
 from rxapp.hw.virtual.pluto.settings import ChannelSettings
+from rxapp.pipeline.source import make_source
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.link_options import LinkOptions
 from tests.hw.contract import BackendContract
@@ -32,11 +33,13 @@ def live(libiio, tmp_path_factory):
     return raw_path(path), info, blocks
 
 
+def replayer(path, block_size=None, **link):
+    source = SourceSettings(input=path, block_size=block_size)
+    return make_source(BackendSettings("replay", source, link=LinkOptions(**link)))
+
+
 def replay(path, block_size=None, **link):
-    backend = RawReplayBackend(
-        LinkOptions(**link), SourceSettings(input=path, block_size=block_size)
-    )
-    with contextlib.closing(backend):
+    with contextlib.closing(replayer(path, block_size, **link)) as backend:
         return backend.open(), read_until(backend, lambda _: False)
 
 
@@ -51,8 +54,7 @@ def altered(path, folder, **fields):
 class TestContract(BackendContract):
     @pytest.fixture
     def backend(self, live):
-        backend = RawReplayBackend(LinkOptions(), SourceSettings(input=live[0]))
-        with contextlib.closing(backend):
+        with contextlib.closing(replayer(live[0])) as backend:
             yield backend
 
 
@@ -97,9 +99,9 @@ def test_what_was_transmitted_cannot_be_changed(live):
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
-        ({"air_version": 2}, "version 2 .* upgrade"),
+        ({"air_version": 2}, "version 2, .* upgrade"),
         ({"seed": "x"}, "rxapp:seed"),
-        ({"link": 3}, "malformed"),
+        ({"link": 3}, "no JSON object"),
         ({"link": {"iq": True, "pulse": "rrc:0.3"}}, "no stretch of the test signal"),
     ],
 )

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rxapp.hw.pluto.frontend.stream import NO_LOCK, NO_SIGNAL, FrontEnd
+from rxapp.frontend.synchroniser import NO_LOCK, NO_SIGNAL, RADIO_SIGMA, Synchroniser
+from rxapp.sim.core.stream import Block
 from rxapp.sim.link import Link
-from tests.hw.pluto.exact_channel import error_from_ideal, received
+from tests.rxapp.frontend.exact_channel import error_from_ideal, received
 
 LINK = Link()
 
@@ -20,8 +21,10 @@ def looped():
 
 
 def run(link, iq, size=32768):
-    front_end = FrontEnd(link)
-    return [p for start in range(0, len(iq), size) for p in front_end.push(iq[start:][:size])]
+    front_end, starts = Synchroniser(link, 1e6), range(0, len(iq), size)
+    return [
+        p for at in starts for p in front_end.push(Block(at, iq[at:][:size]))
+    ] + front_end.flush()
 
 
 def joined(pieces):
@@ -46,8 +49,8 @@ def test_any_offset_phase_and_delay_leave_almost_no_distortion(iq, carrier, slip
     pieces = run(link, samples)
     assert len(joined(pieces)) > len(samples) - 32_000
     assert snr_db(link, error_from_ideal(joined(pieces), link)) > 50
-    assert pieces[-1].carrier_offset == pytest.approx(carrier, abs=1e-6)
-    assert pieces[-1].clock_error == pytest.approx(slip / len(samples), abs=1e-6)
+    assert pieces[-2].status["carrier_offset_hz"] == pytest.approx(1e6 * carrier, abs=1)
+    assert pieces[-2].status["clock_error_ppm"] == pytest.approx(1e6 * slip / len(samples), abs=1)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +67,7 @@ def test_noise_is_measured_and_little_is_added(link):
     pieces = run(link, received(link, carrier=-0.02, slip=16, snr_db=26))
     found_db = snr_db(link, error_from_ideal(joined(pieces), link))
     assert 25.2 < found_db < 26.1
-    assert snr_db(link, np.sqrt(pieces[-1].noise_variance)) == pytest.approx(found_db, abs=0.4)
+    assert snr_db(link, pieces[-1].status[RADIO_SIGMA]) == pytest.approx(found_db, abs=0.4)
 
 
 def test_the_output_is_band_limited_even_on_a_noisy_link():
@@ -93,8 +96,8 @@ def test_the_output_does_not_depend_on_how_the_input_is_cut(looped):
 )
 def test_an_unannounced_gap_breaks_the_lock_before_its_samples_are_used(looped, at, lost):
     pieces = run(LINK, np.delete(looped, slice(at, at + lost), axis=0))
-    assert pieces.count(None) == 1
-    before, after = pieces[: pieces.index(None)], pieces[pieces.index(None) + 1 :]
+    (gap,) = (number for number, piece in enumerate(pieces) if piece.overflows)
+    before, after = pieces[:gap], pieces[gap + 1 :]
     for stretch in before, after:
         assert np.abs(error_from_ideal(joined(stretch), LINK)).max() < 0.3
     assert after[0].index > len(joined(before))
@@ -102,10 +105,11 @@ def test_an_unannounced_gap_breaks_the_lock_before_its_samples_are_used(looped, 
 
 
 def test_an_announced_gap_moves_the_index_by_all_that_was_not_delivered(looped):
-    front_end = FrontEnd(LINK)
-    first = list(front_end.push(looped[:100_000]))
-    front_end.skip(50_000)
-    second = list(front_end.push(looped[150_000:]))
+    front_end = Synchroniser(LINK, 1e6)
+    blocks = front_end.push(Block(0, looped[:100_000]))
+    blocks += front_end.push(Block(150_000, looped[150_000:]))
+    (gap,) = (number for number, block in enumerate(blocks) if block.overflows)
+    first, second = blocks[:gap], blocks[gap + 1 :]
     error = error_from_ideal(joined(first), LINK), error_from_ideal(joined(second), LINK)
     assert max(np.abs(part).max() for part in error) < 0.3
     assert first[0].index == 0
@@ -125,13 +129,13 @@ def test_an_announced_gap_moves_the_index_by_all_that_was_not_delivered(looped):
 )
 def test_no_signal_is_told_from_no_lock(signal, state):
     iq = np.asarray(signal(np.arange(130_000)), complex).view(float).reshape(-1, 2)
-    front_end = FrontEnd(LINK)
-    assert not list(front_end.push(iq.round().astype(np.int16)))
-    assert (front_end.state, front_end.index) == (state, 0)
+    front_end = Synchroniser(LINK, 1e6)
+    assert not front_end.push(Block(0, iq.round().astype(np.int16)))
+    assert (front_end.state, front_end.idle_block().index) == (state, 0)
+    assert 0.7 < front_end.unlocked_symbols / (130_000 / 4) <= 1
 
 
 def test_the_front_end_cannot_see_the_payload():
-    script = (
-        "import sys, rxapp.hw.pluto.frontend.stream; sys.exit('rxapp.sim.pattern' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    script = "import sys, rxapp.%s; sys.exit('rxapp.sim.pattern' in sys.modules)"
+    for module, sees in ("frontend.synchroniser", 0), ("hw.pluto.transmit", 1):
+        assert subprocess.run([sys.executable, "-c", script % module]).returncode == sees

@@ -30,8 +30,9 @@ def received(link, carrier=0.0, slip=0, delay=0.0, phase=0.0, snr_db=None, echo=
 
 
 def error_from_ideal(samples, link):
-    """`samples` less the noiseless test signal, at the frame where they fit it best."""
+    """`samples` less the noiseless test signal, at the symbols, in the place that fits best."""
     ideal = standard_waveform(link)
     frame = 512 * link.oversampling
     misfit = np.square(ideal.reshape(-1, frame, link.rails) - samples[:frame]).sum(axis=(1, 2))
-    return samples - ideal.take(misfit.argmin() * frame + np.arange(len(samples)), 0, mode="wrap")
+    ideal = ideal.take(misfit.argmin() * frame + np.arange(len(samples)), 0, mode="wrap")
+    return (samples - ideal)[:: link.oversampling]
