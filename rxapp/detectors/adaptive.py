@@ -99,7 +99,7 @@ class AdaptiveDetector:
             readings["symbol_rate_hz"] = rate_hz / heard.samples_per_symbol
             readings["carrier_hz"] = heard.carrier * rate_hz
         elif heard.samples_per_symbol and heard.carrier is not None:
-            readings["carrier_baud"] = round(heard.carrier * heard.samples_per_symbol, 6)
+            readings["carrier_rs"] = round(heard.carrier * heard.samples_per_symbol, 4) + 0.0
         known = {key: value for key, value in readings.items() if value is not None}
         return known | {"failure": heard.failure}
 

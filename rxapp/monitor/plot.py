@@ -20,6 +20,7 @@ SIZE_INCHES = (12.0, 8.0)
 _OURS, _FOLDED, _BOUND, _CONVENTIONAL = "#1f6fb2", "#e08a1e", "#2a9d5c", "#b5458f"
 _FAINT, _DIM = "#9aa3ad", "#555c64"
 _PARTS = 40
+_ROWS = 18  # of readings, before their type must shrink
 _EYE_POINTS = 16  # a symbol
 _EYE_TRACES = 400
 _SPECTRUM_RANGE_DB = 130
@@ -34,12 +35,11 @@ def draw(figure: Figure, statistics: Statistics, traces: Traces) -> None:
         )  # fmt: skip
         side = grid[:, 1].subgridspec(2, 1, height_ratios=(1, 1.15), hspace=0.2)
         for place in (grid[0, 0], grid[1, 0], grid[2, 0], side[0], side[1]):
-            figure.add_subplot(place)
+            figure.add_subplot(place).spines[["top", "right"]].set_visible(False)
         figure.text(0.07, 0.955, "", size=15, weight="bold", parse_math=False)
         figure.text(0.07, 0.922, "", size=10, color=_DIM, parse_math=False)
     for axes in figure.axes:
-        axes.clear()
-        axes.spines[["top", "right"]].set_visible(False)
+        _empty(axes)
     source = textwrap.shorten(wording.source(statistics), 70, placeholder="...")
     figure.texts[0].set_text(wording.headline(statistics))
     figure.texts[1].set_text(f"{source} · {wording.settings(statistics)}")
@@ -56,6 +56,17 @@ def draw(figure: Figure, statistics: Statistics, traces: Traces) -> None:
         else:
             _draw_eye(symbols, traces, link)
         _write_readings(readings, statistics)
+
+
+def _empty(axes: Axes) -> None:
+    """Much quicker than `clear`, which makes every tick anew."""
+    for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts, axes.get_legend()):
+        if artist:
+            artist.remove()
+    axes.set(xlabel="", ylabel="")
+    axes.tick_params(left=True, labelleft=True, bottom=True, labelbottom=True)
+    axes.relim()
+    axes.autoscale()
 
 
 def _draw_waveform(axes: Axes, statistics: Statistics, traces: Traces, link: Link) -> None:
@@ -138,7 +149,7 @@ def _draw_mer(axes: Axes, statistics: Statistics, traces: Traces) -> None:
         label = f"Conventional ADC {rival:.1f} dB"
         axes.axhline(rival, color=_CONVENTIONAL, linestyle="--", label=label)
         _legend(axes)
-    axes.set(xlabel="Symbols", ylabel="dB", xlim=(0, statistics.decided_symbols))
+    axes.set(xlabel="Symbols", ylabel="dB", yscale="linear", xlim=(0, statistics.decided_symbols))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.grid(axis="y", linewidth=0.4, alpha=0.5)
 
@@ -169,7 +180,8 @@ def _draw_ser(axes: Axes, statistics: Statistics) -> None:
         if value and value > floor:
             axes.axhline(value, color=colour, linestyle="--", label=label)
             shown.append(value)
-    axes.set(yscale="log", ylim=(min(shown) / 3, min(3 * max(shown), 1.5)), xlim=(0, ends[-1]))
+    axes.set(ylim=(min(shown) / 4, min(4 * max(shown), 1.5)), yscale="log", xlim=(0, ends[-1]))
+    axes.minorticks_off()
     axes.set_xlabel("Symbols compared")
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.grid(axis="y", linewidth=0.4, alpha=0.5)
@@ -181,11 +193,13 @@ def _write_readings(axes: Axes, statistics: Statistics) -> None:
     pairs = [("State", textwrap.shorten(wording.state(statistics), 24, placeholder="..."))]
     pairs += wording.comparisons(statistics, brief=True)
     pairs += [pair for pair in wording.counts(statistics) if pair[1] not in ("0", "–")]
-    labels, values = zip(*pairs, *wording.readings(statistics), strict=True)
-    size = min(9.5, 160 / len(labels))
-    style = {"va": "top", "size": size, "linespacing": 1.5, "parse_math": False}
-    axes.text(0, 1, "\n".join(labels), style, color=_DIM, transform=axes.transAxes)
-    axes.text(1, 1, "\n".join(values), style, ha="right", transform=axes.transAxes)
+    pairs += wording.readings(statistics)
+    rows = max(len(pairs), _ROWS)
+    style = {"size": 9.5 * _ROWS / rows, "parse_math": False, "transform": axes.transAxes}
+    for row, (label, value) in enumerate(pairs):
+        height = 0.95 - 1.05 * row / rows
+        axes.text(-0.1, height, label, style, color=_DIM)
+        axes.text(1, height, value, style, ha="right")
 
 
 def _legend(axes: Axes) -> None:
@@ -198,4 +212,4 @@ def _legend(axes: Axes) -> None:
 
 def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", color=_FAINT, transform=axes.transAxes)
-    axes.set(xticks=[], yticks=[])
+    axes.tick_params(left=False, labelleft=False, bottom=False, labelbottom=False)

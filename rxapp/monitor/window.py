@@ -16,8 +16,7 @@ from rxapp.monitor.plot import SIZE_INCHES, draw
 from rxapp.monitor.traces import Traces
 from rxapp.sim.core.errors import InputError
 
-_REDRAW_SECONDS = 0.5
-_MOST_TIME_DRAWING = 0.25
+_LEAST_REST_S, _MOST_REST_S = 0.3, 2.0
 _QT_FAILS = (
     "--plot cannot start Qt. Check the display; on Debian or Ubuntu, also "
     "`apt install libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxkbcommon-x11-0`."
@@ -73,7 +72,7 @@ class PlotWindow:
                 draw(self._figure, statistics, traces)
                 self._figure.canvas.draw()
                 took = time.monotonic() - began
-                self._next_draw = began + max(_REDRAW_SECONDS, took / _MOST_TIME_DRAWING)
+                self._next_draw = time.monotonic() + min(max(3 * took, _LEAST_REST_S), _MOST_REST_S)
             self._figure.canvas.flush_events()
         typed, self._typed = self._typed, ""
         return typed

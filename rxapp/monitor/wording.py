@@ -19,7 +19,7 @@ _UNITS = {
     "s": "s",
     "ms": "ms",
     "input": "input units",
-    "baud": "× symbol rate",
+    "rs": "Rs",
 }
 _WORDS = {"snr": "SNR", "rx": "RX", "tx": "TX", "dc": "DC", "iq": "I/Q", "adc": "ADC", "rms": "RMS"}
 _PREFIXES = ("", "k", "M", "G", "T")

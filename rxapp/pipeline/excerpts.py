@@ -22,6 +22,7 @@ from rxapp.sim.core.stream import MAX_BLOCK_SAMPLES, READINGS, Block, StreamInfo
 STREAM = "unfolded"
 _EXCERPT_SYMBOLS = 2**14
 _SHARE_OF_A_CORE = 0.1
+_RESULT_SECONDS = 1.0
 
 
 def has_excerpts(info: StreamInfo) -> bool:
@@ -128,10 +129,10 @@ class ExcerptCounter(threading.Thread):
     def _count(self) -> None:
         from rxapp.metrics.conventional import ConventionalCount  # the receiver is slow to import
 
-        count, restarts = ConventionalCount(self._info, self._reference), 0
+        count, restarts, next_result = ConventionalCount(self._info, self._reference), 0, 0.0
         while not self._quit.is_set():
             item = self._subscriber.receive(lambda message: read_samples(message, self._info))
-            began = time.thread_time()
+            began, cpu_s = time.monotonic(), time.thread_time()
             if isinstance(item, StreamInfo):
                 self._info, restarts = item, restarts + 1
                 count = ConventionalCount(item, self._reference)
@@ -141,6 +142,8 @@ class ExcerptCounter(threading.Thread):
                 self._subscriber.confirm_end()
                 self._hurry.wait()  # for the modulo receiver's final MER
                 self._quit.set()
-            self.results = {restarts: count.statistics(self._mer_db())}
+            if item or began >= next_result:
+                next_result = began + _RESULT_SECONDS
+                self.results[restarts] = count.statistics(self._mer_db())
             if isinstance(item, Block) and not self._info.finite:
-                self._hurry.wait(min((time.thread_time() - began) / _SHARE_OF_A_CORE, 2.0))
+                self._hurry.wait(min((time.thread_time() - cpu_s) / _SHARE_OF_A_CORE, 2.0))
