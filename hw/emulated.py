@@ -35,6 +35,8 @@ class EmulatedBackend:
         self._channel = channel or Channel()
         if source.modulation:
             self._info = _describe(link, source, self._channel)
+        elif source.symbol_rate_hz:
+            raise InputError("On the emulator --symbol-rate needs --modulation, such as qam16.")
         else:
             self._info = StreamInfo(link.resolve(), _NAME, source.sample_rate_hz, kind=UNFOLDED)
         self._seed = source.seed or 0

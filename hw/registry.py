@@ -21,7 +21,6 @@ _TAKEN_BY = {
     "--uri": ("pluto", "zmq", "iio"),
     "--input": ("replay",),
     "--channel": ("replay", "zmq", "iio"),
-    "--symbol-rate": ("pluto", "replay", "zmq", "iio"),
     "--carrier": ("pluto", "replay", "zmq", "iio"),
     "--esn0-db": BACKENDS,
     "--blocker": ("emulated", "pluto"),

@@ -19,8 +19,7 @@ from rxapp.sim.core.options import changed_flags
 from rxapp.sim.core.stream import CODES, Block, Status, StreamInfo
 from rxapp.sim.pulse import make_pulse
 
-_LIVE_SECONDS = 0.25
-_LATENCY_SYMBOLS = (256, 16384)
+_MOST_LATENCY_SYMBOLS = 16384
 _WARM_UP_SYMBOLS = 1024
 _SHOWN_SAMPLES = 4096
 
@@ -37,17 +36,15 @@ class AdaptiveDetector:
         threshold = signal.fold_threshold
         if info.kind == CODES or (threshold and threshold < math.inf):
             threshold = converter.fold_step / 2
-        fewest, latency = _LATENCY_SYMBOLS
-        if info.sample_rate_hz and not info.finite:
-            live = int(_LIVE_SECONDS * info.sample_rate_hz / info.samples_per_symbol)
-            latency = min(max(live, fewest), latency)
         self._receiver = Receiver(
             modulation=signal.modulation,
             samples_per_symbol=info.samples_per_symbol,
             pulse=signal.pulse,
             carrier=signal.carrier,
             fold_threshold=threshold,
-            latency_symbols=latency,
+            latency_symbols=min(
+                signal.latency_symbols or _MOST_LATENCY_SYMBOLS, _MOST_LATENCY_SYMBOLS
+            ),
             workers=settings.workers,
         )
         self._end: int | None = None

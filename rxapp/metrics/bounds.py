@@ -4,13 +4,21 @@ import dataclasses
 import math
 import threading
 from contextlib import suppress
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
+from rxapp.metrics.level import Achieved, bits_to_draw_level
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.stream import StreamInfo
 from rxapp.sim.link import Link
 from rxapp.sim.theory import awgn_ser, ideal_ser
 
+if TYPE_CHECKING:
+    from rxapp.study.rival import Rival
+
 _SIGMA_TOLERANCE = 0.03
+_RIVAL_SAMPLES = 2**14
+_bits_to_draw_level = lru_cache(maxsize=64)(bits_to_draw_level)
 
 
 class Bounds:
@@ -22,6 +30,7 @@ class Bounds:
         self.conventional: float | None = None
         self.warning: str | None = None
         self._info = info
+        self._rival: Rival | None = None
         self._is_clocked = info.samples_per_symbol is None
         self._knows_noise = info.noise_known
         self._worked_sigma = math.nan
@@ -39,14 +48,12 @@ class Bounds:
             return awgn_ser(signal.modulation, signal.esn0_db)
         return ideal_ser(self.link if self._is_clocked else self._info.link)
 
-    def implied_by(self, mer_db: float | None) -> float | None:
-        """The SER that Gaussian noise would cause at this MER. It is no bound."""
-        if mer_db is None:
+    def conventional_bits(self, achieved: Achieved | None) -> int | None:
+        """The bits with which the conventional ADC draws level."""
+        if not (self._rival and achieved):
             return None
-        if signal := self._info.signal:
-            return awgn_ser(signal.modulation, mer_db)
-        sigma = math.sqrt(self.link.power) * 10 ** (-max(mer_db, 0) / 20)
-        return ideal_ser(dataclasses.replace(self.link, sigma=sigma))
+        rough = Achieved(round(achieved.mer_db, 1), float(f"{achieved.least_ser:.0e}"))
+        return _bits_to_draw_level(self._rival, 10 ** (-self.link.snr_db / 10), rough, self.link)
 
     def update(self, sigma: float | str | None) -> None:
         """Take the measured σ, if there is one, and start any work that it calls for."""
@@ -70,8 +77,14 @@ class Bounds:
 
     def _work(self, link: Link) -> None:
         # Imported here, so that the first statistics need not wait for them.
+        from rxapp.sim.channel import NoisySignal
         from rxapp.study.conventional import conventional_ser
         from rxapp.study.feasibility import link_warning
+        from rxapp.study.rival import Rival
 
         self.warning = link_warning(link)
-        self.conventional = conventional_ser(link) if self._knows_noise else None
+        if self._knows_noise:
+            self.conventional = conventional_ser(link)
+            samples = NoisySignal(link, 0).samples(0, _RIVAL_SAMPLES)[:, 0]
+            pulse = f"rc:{link.roll_off:g}" if link.roll_off else "sinc"
+            self._rival = Rival(samples, link.oversampling, pulse)

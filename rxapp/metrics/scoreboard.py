@@ -12,6 +12,7 @@ from rxapp.metrics.counter import Reference, SerCounter
 from rxapp.metrics.delivery import Delivery, Totals
 from rxapp.metrics.interval import ser_interval
 from rxapp.metrics.latency import Latencies
+from rxapp.metrics.level import Achieved, implied_ser
 from rxapp.metrics.margins import MarginCounter
 from rxapp.metrics.quality import Quality
 from rxapp.metrics.statistics import History, Statistics, warning_key
@@ -36,6 +37,7 @@ _RECENT_SECONDS = 2.0
 _RECENT_SYMBOLS = 2048
 _SYMBOLS_TO_SEEK = 2**15  # the test signal, in a stream that need not carry it
 _MAX_WARNINGS = 20
+_FAILED_SER = 0.4
 
 
 def sent_pattern(info: StreamInfo) -> Pattern:
@@ -52,6 +54,8 @@ class Scoreboard:
         self, info: StreamInfo, detector: str, reference: Reference | None, lossless: bool = True
     ) -> None:
         self.quality = Quality(info)
+        self.achieved: Achieved | None = None
+        """As of the latest statistics; None unless most symbols were trusted and right."""
         self._info = info
         self._detector = detector
         self._reference = reference
@@ -68,12 +72,6 @@ class Scoreboard:
         self._warnings: dict[str, str] = {}
         self._marks: deque[tuple[float, int, int]] = deque([(time.monotonic(), 0, 0)])
         self._is_finished = False
-
-    @property
-    def locked_mer_db(self) -> float | None:
-        """The MER, if the receiver has trusted most of its symbols."""
-        quality = self.quality
-        return quality.mer_db if 2 * quality.erased_symbols < quality.decided_symbols else None
 
     def push(self, delivery: Delivery) -> None:
         """Take the detector's next message."""
@@ -115,12 +113,17 @@ class Scoreboard:
         unlocked = max(int(unlocked), 0) if isinstance(unlocked, float | int) else 0
         flow: dict[str, Any] = dict(vars(totals))
         flow["refused_messages"] += refused_messages
+        counts = self._error_counts(unlocked) if self._has_reference() else self._erasures(unlocked)
+        least_ser, self.achieved = counts.get("ser_low") or 0.0, None
+        if mer_db is not None and self._is_mostly_trusted() and least_ser < _FAILED_SER:
+            self.achieved = Achieved(mer_db, least_ser)
         return Statistics(
-            **self._error_counts(unlocked) if self._has_reference() else self._erasures(unlocked),
+            **counts,
             **flow,
             ser_bound=self._bounds.bound,
-            ser_from_mer=self._bounds.implied_by(mer_db),
+            ser_from_mer=None if mer_db is None else implied_ser(mer_db, info.link, info.signal),
             ser_conventional=self._bounds.conventional,
+            conventional_bits=self._bounds.conventional_bits(self.achieved),
             decided_symbols=self.quality.decided_symbols,
             unlocked_symbols=unlocked,
             mer_db=mer_db,
@@ -142,6 +145,9 @@ class Scoreboard:
             notes=self._notes,
             warnings=self._all_warnings(),
         )
+
+    def _is_mostly_trusted(self) -> bool:
+        return 2 * self.quality.erased_symbols < self.quality.decided_symbols
 
     def _has_reference(self) -> bool:
         known = self._reference is not None or self._info.carries_test_signal
@@ -206,7 +212,7 @@ class Scoreboard:
             if not self._info.signal:
                 missing = _NEVER_FOUND.format(sought, _CHECK_LINK)
                 warnings.append(missing if self._has_reference() else NO_REFERENCE)
-            elif self._has_reference() and self.locked_mer_db is not None:
+            elif self._has_reference() and self._is_mostly_trusted():
                 is_unsent = self._reference and self._info.carries_test_signal
                 remedy = _NOT_SENT if is_unsent else _CHECK_MAPPING
                 warnings.append(_NEVER_FOUND.format(sought, remedy))

@@ -13,6 +13,7 @@ import numpy as np
 
 from rxapp.hw.files.base import as_signal
 from rxapp.metrics.counter import Reference
+from rxapp.metrics.level import Achieved
 from rxapp.pipeline.faults import PeerLostError
 from rxapp.pipeline.messages import End, read_samples, samples_message
 from rxapp.pipeline.sender import Sender
@@ -88,13 +89,13 @@ class ExcerptCounter(threading.Thread):
         address: str,
         keys: Path | None,
         reference: Reference | None,
-        modulo_mer_db: Callable[[], float | None],
+        achieved: Callable[[], Achieved | None],
     ) -> None:
         super().__init__(daemon=True)
         self.results: dict[int, dict[str, Any]] = {}
         """Fields of `Statistics`, by the number of restarts before them."""
         self._subscriber = Subscriber(STREAM, address, keys)
-        self._reference, self._mer_db = reference, modulo_mer_db
+        self._reference, self._achieved = reference, achieved
         self._hurry, self._quit = threading.Event(), threading.Event()
         self._error: Exception | None = None
 
@@ -140,10 +141,10 @@ class ExcerptCounter(threading.Thread):
                 count.push(as_signal(item.samples))
             elif isinstance(item, End):
                 self._subscriber.confirm_end()
-                self._hurry.wait()  # for the modulo receiver's final MER
+                self._hurry.wait()  # for the modulo receiver's final figures
                 self._quit.set()
             if item or began >= next_result:
                 next_result = began + _RESULT_SECONDS
-                self.results[restarts] = count.statistics(self._mer_db())
+                self.results[restarts] = count.statistics(self._achieved())
             if isinstance(item, Block) and not self._info.finite:
                 self._hurry.wait(min((time.thread_time() - cpu_s) / _SHARE_OF_A_CORE, 2.0))

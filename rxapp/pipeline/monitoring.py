@@ -52,9 +52,7 @@ class _Monitor:
         self._rival: ExcerptCounter | None = None
         if job.unfolded and has_excerpts(info):
             sent = self._reference or (sent_pattern(info) if info.carries_test_signal else None)
-            self._rival = ExcerptCounter(
-                job.unfolded, job.keys, sent, lambda: self._board.locked_mer_db
-            )
+            self._rival = ExcerptCounter(job.unfolded, job.keys, sent, lambda: self._board.achieved)
             stack.enter_context(closing(self._rival)).begin(control.stop, control.abort)
 
     def run(self) -> None:
@@ -62,11 +60,11 @@ class _Monitor:
         try:
             if end := self._count():
                 self._subscriber.confirm_end()
-                if self._rival:
-                    self._report()
-                    self._rival.settle(control.stop, control.abort)
         finally:
             self._board.flush(control.abort)
+            self._report()
+        if end and self._rival:
+            self._rival.settle(control.stop, control.abort)
             self._report()
         if end and end.fault:
             raise end.fault

@@ -26,6 +26,7 @@ _TRIAL_SAMPLES = 2**18
 _FEWEST_TRIAL_SAMPLES = 2**12
 _TRIAL_SECONDS = 1.0
 _PATIENCE_SECONDS = 8.0
+_LATENCY_SECONDS = 0.25
 
 
 def make_source(settings: BackendSettings) -> "Source":
@@ -74,6 +75,10 @@ class Source:
                 on_failure.pop_all()
         if info.kind == UNFOLDED:
             info = self._add_converter(info)
+        if info.signal and info.samples_per_symbol and info.sample_rate_hz and not info.finite:
+            symbols = _LATENCY_SECONDS * info.sample_rate_hz / info.samples_per_symbol
+            latency = int(np.clip(symbols, 1, 2**20))
+            info = replace(info, signal=replace(info.signal, latency_symbols=latency))
         self._info = info
         return info
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import real_number
+from rxapp.sim.core.options import real_number, whole_number
 from rxapp.sim.pulse import make_pulse
 
 DEFAULT_PULSE = "rrc:0.35"
@@ -26,6 +26,8 @@ class Signal:
     """λ: None if it is to be found, and infinite if the samples are never folded."""
     esn0_db: float | None = None
     """Where it is known. It is for the monitor's bound; the receiver is not told."""
+    latency_symbols: int | None = None
+    """The most that a slow live stream has decided at once. A replay must do the same."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "modulation", constellation(str(self.modulation)).name)
@@ -35,6 +37,8 @@ class Signal:
             real_number("fold_threshold (--lambda)", self.fold_threshold, 1e-9, 1e9)
         if self.esn0_db is not None:
             real_number("esn0_db (--esn0-db)", self.esn0_db, -100, 300)
+        if self.latency_symbols is not None:
+            whole_number("latency_symbols", self.latency_symbols, 1, 2**20)
 
     def to_json(self) -> dict[str, Any]:
         """The signal as plain values, for `from_json`. JSON has no infinity, so that is text."""
