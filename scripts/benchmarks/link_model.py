@@ -22,6 +22,7 @@ ESN0_DB |= {"pam4": 13.5, "pam8": 20, "pam16": 26}
 """For an SER of a few in a thousand."""
 _GRID = 16  # points a symbol of the spline
 _PAD = 64  # symbols sent before and after the record
+_LEAST_THRESHOLD = 0.1  # filtered noise at a high rate would allow thousands of folds
 
 
 def points_of(modulation: Any) -> Complex:
@@ -98,11 +99,11 @@ class RadioLink:
         return told | {"pulse": self.pulse, "carrier": self.carrier / self.per_symbol}
 
     def folded(self, bits: int, clearance: float) -> tuple[NDArray[Any], float]:
-        """The readings and λ of a modulo ADC that leaves the true predictor this clearance."""
+        """The readings and λ of a modulo ADC that leaves a clearance of this or more."""
         centred = self.samples[:100_000] - self.samples.mean()
         spectrum = np.abs(fft.fft(centred * np.hanning(len(centred)), 2 * len(centred))) ** 2
         lags = fft.ifft(spectrum)[:33] / (0.375 * len(centred)) / (1 if self.real else 2)
-        low, high = 1e-4, 1e4
+        low, high = _LEAST_THRESHOLD, 1e4
         for _ in range(40):
             threshold = math.sqrt(low * high)
             noisy = lags + np.eye(33)[0] * (2 * threshold / 2**bits) ** 2 / 12
