@@ -68,11 +68,9 @@ class Equaliser:
             sums, symbols = fresh + self.sums * (kept / self.symbols), count + kept
         factor, gains = _whiten(sums[:-1, :-1], sums[:-1, -1], noise)
         left = np.maximum(sums[-1, -1].real - np.cumsum(power(gains)), floor * symbols / 100)
-        lengths = np.arange(1, len(left) + 1)
-        scores = (
-            symbols * np.log(left) - _COST_OF_A_TAP * symbols * np.log1p(-lengths / symbols / 2) * 2
-        )
-        length = int(scores[: max(1, int(symbols / 6))].argmin()) + 1
+        left = left[: max(1, int(symbols / 6))]
+        costs = -2 * _COST_OF_A_TAP * np.log1p(-np.arange(1, len(left) + 1) / symbols / 2)
+        length = int((np.log(left) + costs).argmin()) + 1
         taps = solve_triangular(
             factor[:length, :length], gains[:length], lower=True, trans="C", check_finite=False
         )

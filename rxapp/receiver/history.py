@@ -47,16 +47,19 @@ class SampleHistory:
         stretches = start + runs(~trusted)
         return stretches[stretches[:, 1] - stretches[:, 0] > self._negligible]
 
+    def is_whole(self, start: int, stop: int) -> bool:
+        """Whether all these samples are at hand, and trusted."""
+        return self.start <= start and stop <= self.end and not len(self.gaps(start, stop))
+
     def read(self, start: int, stop: int, filling: complex) -> NDArray[Any]:
         """These samples, with `filling` for any that are untrusted or outside the stream."""
-        gaps = self.gaps(start, stop)
-        if self.start <= start and stop <= self.end and not len(gaps):
+        if self.is_whole(start, stop):
             return self._samples[self._slice(start, stop)]
         samples = np.full(stop - start, self.cast(filling))
         first, last = max(start, self.start), min(stop, self.end)
         if first < last:
             samples[first - start : last - start] = self._samples[self._slice(first, last)]
-        for first, last in np.maximum(gaps - start, 0):
+        for first, last in np.maximum(self.gaps(start, stop) - start, 0):
             samples[first:last] = self.cast(filling)
         return samples
 

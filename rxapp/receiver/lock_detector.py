@@ -27,9 +27,8 @@ def error_limit(slicer: Slicer, error_power: float) -> float:
 def far_from_points(errors: Symbols, slicer: Slicer, error_power: float) -> NDArray[np.bool_]:
     """Marks the stretches whose decision errors are too large for the noise."""
     limit, real = error_limit(slicer, error_power), slicer.constellation.is_real
-    if real:
-        return _alarms((errors.real**2 - limit) / limit)
-    return _alarms((power(errors) - 2 * limit) * (0.75 / limit))
+    evidence = errors.real**2 / limit - 1 if real else power(errors) * (0.75 / limit) - 1.5
+    return _alarms(evidence) | (evidence > 2 * _ALARM)
 
 
 def is_weak(slicer: Slicer, error_power: float) -> bool:

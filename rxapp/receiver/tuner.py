@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from rxapp.receiver.bridging import bridge
 from rxapp.receiver.filters import BlockerMask
 from rxapp.receiver.history import SampleHistory
 from rxapp.receiver.nominal import Nominal
@@ -89,7 +90,12 @@ class Tuner:
     ) -> Baseband:
         """Filter x - image·x* from `start` to `stop`, where x is the samples less `dc`."""
         first, hop = math.floor(start), self._size - 2 * self._guard
-        samples = history.read(first - self._guard, math.ceil(stop) + self._guard, dc)
+        span = first - self._guard, math.ceil(stop) + self._guard
+        samples = history.read(*span, math.nan)
+        if not history.is_whole(*span):
+            samples -= history.cast(dc)
+            bridge(samples, 2 * self._guard)
+            dc = 0
         spectra = self._spectra(self._frames(samples, history.cast(dc)), passband.bins, image)
         turns = passband.centre * (hop * np.arange(len(spectra)) - self._guard) / self._size
         spectra *= passband.gains

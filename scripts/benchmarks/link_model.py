@@ -58,6 +58,8 @@ class RadioLink:
     echoes: tuple[tuple[float, complex], ...] = ()
     blockers: tuple[tuple[float, float, bool], ...] = ()
     """Frequency, level in dB, and whether it is a QPSK neighbour rather than a tone."""
+    fade_in: tuple[float, float] = (-1e3, -1e3)
+    """When the blockers start, and when they reach their level."""
     cutoff: float | None = None
     """Of a 5th-order Butterworth filter, which the noise passes too."""
     dc: complex = 0
@@ -73,6 +75,10 @@ class RadioLink:
     @cached_property
     def samples(self) -> NDArray[Any]:
         """What reaches the converter."""
+        return self._padded[self._inside]
+
+    @cached_property
+    def _padded(self) -> NDArray[Any]:
         random, time = np.random.default_rng([self.seed, 1]), self._times
         clean = self._shaped(points_of(self.modulation)[self._indices], self.echoes)
         mixed = clean * self._oscillator
@@ -80,7 +86,9 @@ class RadioLink:
             data = np.exp(0.5j * np.pi * random.integers(4, size=len(self._indices)))
             envelope = self._shaped(data, ((0.37, 1e3),)) / 1e3 if modulated else 1
             turns = np.exp(2j * np.pi * (frequency + self.carrier) * time)
-            mixed += 10 ** (level_db / 20) * envelope * turns
+            mixed += (
+                10 ** (level_db / 20) * envelope * turns * np.interp(time, self.fade_in, (0, 1))
+            )
         esn0_db = ESN0_DB[self.modulation] if self.esn0_db is None else self.esn0_db
         deviation = math.sqrt(self.per_symbol / 2 / 10 ** (esn0_db / 10))
         mixed += deviation * random.standard_normal(2 * len(time)).view(complex)
@@ -90,7 +98,7 @@ class RadioLink:
             gains = signal.sosfreqz(sections, size, whole=True)[1]
             ahead = np.exp(2j * np.pi * fft.fftfreq(size) * 0.515 * self.per_symbol / self.cutoff)
             mixed = fft.ifft(fft.fft(mixed, size) * gains * ahead)[: len(mixed)]
-        mixed = (mixed + self.image * mixed.conj() + self.dc)[self._inside]
+        mixed = mixed + self.image * mixed.conj() + self.dc
         return mixed.real if self.real else mixed
 
     def settings(self) -> dict[str, Any]:
@@ -129,12 +137,12 @@ class RadioLink:
     def trained_errors(self) -> int:
         """The errors of the least-squares linear receiver, which meets no converter.
 
-        It is given the clock, the carrier's phase and the sent symbols, and has 65 taps half a
-        symbol apart after a brick-wall filter.
+        It is given the clock, the carrier's phase, the sent symbols and samples beyond the record's
+        ends. It has 65 taps half a symbol apart, after a brick-wall filter.
         """
-        time, points = self._times[self._inside], points_of(self.modulation)
-        clean = self.samples - self.dc
-        mixed = (clean - self.image * clean.conj()) * self._oscillator[self._inside].conj()
+        time, points = self._times, points_of(self.modulation)
+        clean = (self._padded - self.dc) * signal.windows.tukey(len(time), _PAD / np.ptp(time) / 2)
+        mixed = (clean - self.image * clean.conj()) * self._oscillator.conj()
         size = fft.next_fast_len(len(mixed) + 512)
         frequencies = fft.fftfreq(size, time[1] - time[0])
         shape = np.abs(frequencies) < (min(0.56 + self._roll_off / 2, 1))
