@@ -184,18 +184,11 @@ class Demodulator:
         sync = replace(sync, clock=self._next)
         if self._last is None:
             return sync
-        # The equaliser's phase counts too: it shares the rotation with the oscillator.
-        old, new = (
-            one.oscillator.moved_to(position).phase
-            - np.angle(one.equaliser.response(0)) / (2 * np.pi)
-            for one in (self._last, sync)
-        )
-        symmetry = self._nominal.slicer.constellation.symmetry
-        turn = round((old - new) * symmetry) / symmetry
-        taps = sync.equaliser
-        return replace(
-            sync, oscillator=sync.oscillator + Oscillator(position, turn, 0.0), equaliser=taps
-        )
+        last, symmetry = self._last, self._nominal.slicer.constellation.symmetry
+        frequency = (last.steady_frequency + sync.steady_frequency) / 2
+        coasted = _phase(last) + frequency * (position - last.clock.position)
+        turn = round((coasted - _phase(sync)) * symmetry) / symmetry
+        return replace(sync, oscillator=sync.oscillator + Oscillator(position, turn, 0.0))
 
     def _emit(self, window: TrackedWindow, first: int, stop: int) -> None:
         own, sync = slice(first - window.first, stop - window.first), window.sync_at(stop)
@@ -238,6 +231,12 @@ class Demodulator:
 
 
 _NO_SIGNAL = "signal: no stretch of 48 symbols or more is trusted and holds any power."
+
+
+def _phase(sync: Synchronisation) -> float:
+    """In cycles, where the clock stands. The equaliser shares the rotation with the oscillator."""
+    turned = float(np.angle(sync.equaliser.response(0))) / (2 * np.pi)
+    return sync.oscillator.moved_to(sync.clock.position).phase - turned
 
 
 def _held(window: TrackedWindow, symbol: int, count: int, backward: bool) -> int:

@@ -37,6 +37,8 @@ class Synchronisation:
     contrast: float = 1.0
     clock_symbols: int = 0
     """The length of the stretch on which the symbol period was measured."""
+    steady_frequency: float = 0.0
+    """The carrier's, averaged over windows: what to coast on through a loss of lock."""
     rates: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     """How fast the gain, the phase, the DC level and the noise change; see `smooth`."""
 

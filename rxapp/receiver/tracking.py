@@ -24,6 +24,7 @@ _NOISE_FLOOR = 3e-5  # no effort is spent on errors below this
 _UNTRUSTED_SYMBOLS = 2.0  # erased on each side of untrusted samples
 _TRAINED_SYMBOLS = 6000
 _SHARE_SYMBOLS = 1024
+_STEADY_SYMBOLS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +103,11 @@ def track(
     clock, timing_error, clock_symbols = _retime(front, sync, first, sums, slope)
     oscillator, logs = _retune(sync, first, count, logs, trend)
     surprise = (3 * timing_error + 30 * (trend[1] ** 2 + trend[2] ** 2) / count**2) / floor
+    weight = sums.counts.sum() ** 3
+    weight /= weight + min(sync.clock_symbols, _STEADY_SYMBOLS) ** 3
     learnt = replace(
         sync,
+        steady_frequency=(1 - weight) * sync.steady_frequency + weight * oscillator.frequency,
         clock=clock,
         clock_symbols=clock_symbols,
         oscillator=oscillator,
