@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from rxapp.hw.backend import SourceSettings, overruled, samples_per_symbol
 from rxapp.hw.files import extension
+from rxapp.hw.files.base import naming
 from rxapp.hw.files.capture import Capture, open_capture
 from rxapp.hw.files.settings import FileSettings
 from rxapp.hw.imported import JUDGED_SAMPLES, describe_imported, find_meaning, interpret
 from rxapp.hw.pluto.raw import describe_raw
 from rxapp.hw.pluto.settings import FrontEndSettings, raw_path
-from rxapp.sim.core.errors import InputError, naming
+from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, Status, StreamInfo
 from rxapp.sim.core.text import counted
