@@ -53,7 +53,7 @@ def cold_start(readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: b
     """
     best = Fit(nominal)
     for family in range(FAMILIES):
-        search = _Search(readings, nominal, is_fixed)
+        search = _Search(readings, nominal, is_given, is_fixed)
         filters = bank(family, rails_of(readings) == 2)
         if not is_fixed and not family:
             search.scan_steps(filters, _STEPS[is_given])
@@ -69,8 +69,10 @@ def cold_start(readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: b
 class _Search:
     """One attempt, which keeps the curve that has done best so far."""
 
-    def __init__(self, readings: Signal, nominal: FoldCurve, is_fixed: bool) -> None:
-        self._readings, self._is_fixed = readings, is_fixed
+    def __init__(
+        self, readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: bool
+    ) -> None:
+        self._readings, self._is_given, self._is_fixed = readings, is_given, is_fixed
         self._nominal = self._curve = nominal
 
     def scan_steps(self, filters: Matrix, factors: np.ndarray) -> None:
@@ -91,6 +93,7 @@ class _Search:
         covariance = Periodogram(differences, filters).covariance(size)
         predictor = Predictor(covariance, len(readings), outlier_rate=0.01)
         failure = best = Fit(curve, min(predictor.clearance, MIN_CLEARANCE))
+        unseen = self._nominal if self._is_given else curve  # where no folds show the step
         for _ in range(_ROUNDS):
             if predictor.clearance < _TRIAL_CLEARANCE:
                 break
@@ -102,7 +105,7 @@ class _Search:
             before, predictor = predictor, Predictor(*measured)
             old = curve
             if not self._is_fixed:
-                curve = refitted(curve, self._nominal, readings, track, predictor)
+                curve = refitted(curve, self._nominal, readings, track, predictor) or unseen
             best = Fit(curve, predictor.clearance, predictor, share)
             is_same = curve.rails == old.rails and predictor.clearance < 1.15 * before.clearance
             if share > 0.98 and is_same:

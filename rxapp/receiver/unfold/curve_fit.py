@@ -1,18 +1,20 @@
 """Fitting the converter's curve to tracks: the curve that makes them most predictable.
 
-The wraps stay as they are, which fixes the curve's scale.
+The wraps stay as they are, which fixes the curve's scale. I and Q are fitted together, since a
+change to one alone makes an image of a strong signal.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.unfold.curve import STRAIGHT, FoldCurve, RailCurve, columns
+from rxapp.receiver.unfold.curve import STRAIGHT, FoldCurve, columns
 from rxapp.receiver.unfold.predictor import Predictor
 from rxapp.receiver.unfold.spectrum import Signal
 from rxapp.receiver.unfold.track import Mark, Unfolding
+
+Array = NDArray[np.float64]
 
 _MIN_FOLDS = 3
 _FOLDS_FOR_A_BEND = 40
@@ -26,78 +28,67 @@ _WHITE_VARIANCE = 0.1**2
 
 def refitted(
     curve: FoldCurve, nominal: FoldCurve, readings: Signal, track: Unfolding, predictor: Predictor
-) -> FoldCurve:
-    """`curve`, fitted to these tracks; or `nominal`, on each rail where that does as well."""
-    regression = _Regression(track, predictor)
-    rails = zip(curve.rails, nominal.rails, columns(readings), strict=True)
-    found = [regression.rail(index, *rail) for index, rail in enumerate(rails)]
-    if not any(found):
-        return curve
-    pairs = [fit or (rail, rail.step) for fit, rail in zip(found, curve.rails, strict=True)]
-    return FoldCurve(*map(tuple, zip(*pairs, strict=True)))
+) -> FoldCurve | None:
+    """`curve`, fitted to these tracks; `nominal` if that does as well; None if folds are few."""
+    wraps, is_sound = np.round(track.samples - track.values), track.marks > int(Mark.DOUBTFUL)
+    folds = min(np.count_nonzero(np.diff(k)[is_sound[1:] & is_sound[:-1]]) for k in columns(wraps))
+    if folds < _MIN_FOLDS:
+        return None
+    straight = [replace(rail, bend=STRAIGHT) for rail in curve.rails]
+    values = [rail.values(part) for rail, part in zip(straight, columns(readings), strict=True)]
+    places = [np.clip(v / rail.reach, -1, 1) for v, rail in zip(values, straight, strict=True)]
+    powers = [[t ** (2 + power) for t in places] for power in range(len(STRAIGHT))]
+    terms = [
+        (1, 1j)[at] * x for term in (columns(wraps), values, *powers) for at, x in enumerate(term)
+    ]
+    gram, count = _gram([track.samples, *terms], track, predictor)
+    rails = len(straight)
+    of_wraps, of_values, of_curve = slice(rails), slice(rails, 2 * rails), slice(rails, None)
+    unbend = np.r_[1, np.zeros(2 * rails), -np.transpose([r.bend for r in curve.rails]).ravel()]
+    errors, products, gram = unbend @ gram @ unbend, (gram @ unbend)[1:], gram[1:, 1:]
+    if (weakest := np.linalg.eigvalsh(gram[of_wraps, of_wraps])[0]) < 1:
+        return None
+
+    def best(part: slice) -> tuple[Array, float]:
+        """The amounts of these terms that leave the least errors, and those errors."""
+        ridge = 1e-11 * np.trace(gram[part, part]) * np.eye(len(products[part]))
+        amounts = -np.linalg.solve(gram[part, part] + ridge, products[part])
+        return amounts, max(errors + amounts @ products[part], 1e-12)
+
+    # Noise before the fold lowers the first figure, and noise after it raises the second.
+    (amounts, line), high = best(of_wraps), 1 / np.maximum(1 + best(of_values)[0], 0.1)
+    low, steps = np.clip(1 + amounts, 0.7, 1.4), np.array([rail.step for rail in straight])
+    amounts, bent = best(of_curve)
+    gains, bends = 1 + amounts[:rails], amounts[rails:].reshape(-1, rails).T
+    pays = _BEND_PAYS[bool(bends[:, 1::2].sum() > 0)] / max(*high / low, 1) ** 2
+    if bent < pays * line and folds >= _FOLDS_FOR_A_BEND and np.abs(gains - 1).max() < 0.4:
+        found = zip(straight, gains.tolist(), bends.tolist(), strict=True)
+        fitted = tuple(replace(r.scaled(1 / gain), bend=tuple(bend)) for r, gain, bend in found)
+        return FoldCurve(fitted, tuple((low * steps).tolist()))
+    deviation = np.sqrt(line / count)
+    slack, ratios = 4 * deviation / np.sqrt(weakest) + 1e-3, np.array(nominal.steps) / steps
+    if np.all((low - slack < ratios) & (ratios < np.clip(high, low, low + deviation) + slack)):
+        return FoldCurve(nominal.rails, nominal.steps)
+    fitted = tuple(rail.scaled(factor) for rail, factor in zip(straight, low.tolist(), strict=True))
+    return FoldCurve(fitted, tuple(rail.step for rail in fitted))
 
 
-class _Regression:
-    """Least squares on the prediction errors, with each outlier's true value as an unknown."""
-
-    def __init__(self, track: Unfolding, predictor: Predictor) -> None:
-        taps = predictor.tolerant_taps(_WHITE_VARIANCE)
-        self._taps = np.convolve(taps, taps)  # once leaves enough signal to shrink the step
-        reach = len(self._taps) - 1
-        outliers = np.flatnonzero(track.outliers(0, len(track)))
-        is_sound = track.marks > int(Mark.DOUBTFUL)
-        if len(outliers) > _MAX_OUTLIERS:
-            is_sound[outliers[_MAX_OUTLIERS] // predictor.rails :] = False
-        self._rows = np.convolve(~is_sound, np.ones(reach + 1), "valid") == 0
-        self._samples = track.samples
-        self._wraps = np.round(track.samples - track.values)
-        self._is_fold = is_sound[1:] & is_sound[:-1]
-        unknowns = []
-        for entry in outliers[is_sound[outliers // predictor.rails]]:
-            impulse = np.zeros_like(track.samples)
-            impulse.view(np.float32)[entry] = 1
-            unknowns.append(self._errors(impulse))
-        self._unknowns = np.reshape(unknowns, (len(unknowns), self._rows.sum() * predictor.rails))
-
-    def rail(
-        self, index: int, rail: RailCurve, nominal: RailCurve, readings: NDArray[Any]
-    ) -> tuple[RailCurve, float] | None:
-        """One rail's curve and its jump, or None if it folds too seldom to show them."""
-        wraps = columns(self._wraps)[index]
-        folds = np.count_nonzero(np.diff(wraps)[self._is_fold])
-        straight = replace(rail, bend=STRAIGHT)
-        values = straight.values(readings)
-        t = np.clip(values / rail.reach, -1, 1)
-        terms = [wraps, values, *(t ** (2 + power) for power in range(len(STRAIGHT)))]
-        gram = self._gram([self._samples, *((1, 1j)[index] * term for term in terms)])
-        unbend = np.array([1, 0, 0, *(-np.array(rail.bend))])
-        errors, with_terms = unbend @ gram @ unbend, (gram @ unbend)[1:]
-        gram = gram[1:, 1:]
-        if folds < _MIN_FOLDS or gram[0, 0] < 1:
-            return None
-        # Noise before the fold lowers the first figure, and noise after it raises the second.
-        low = 1 - with_terms[0] / gram[0, 0]
-        high = 1 / max(1 - with_terms[1] / gram[1, 1], 0.1)
-        line = max(errors - with_terms[0] ** 2 / gram[0, 0], 1e-12)
-        deviation = np.sqrt(line / self._unknowns.shape[1])
-        ridge = 1e-9 * np.trace(gram) * np.eye(len(gram) - 1)
-        best = -np.linalg.solve(gram[1:, 1:] + ridge, with_terms[1:])
-        gain, bend = 1 + float(best[0]), tuple(best[1:].tolist())
-        pays = _BEND_PAYS[sum(bend[1::2]) > 0] / max(high / low, 1) ** 2
-        is_bent = errors + best @ with_terms[1:] < pays * line
-        if is_bent and folds >= _FOLDS_FOR_A_BEND and abs(gain - 1) < 0.4:
-            return replace(straight.scaled(1 / gain), bend=bend), float(low * rail.step)
-        slack = 4 * deviation / np.sqrt(gram[0, 0]) + 1e-3
-        if low - slack < nominal.step / rail.step < np.clip(high, low, low + deviation) + slack:
-            return nominal, nominal.step
-        straight = straight.scaled(float(np.clip(low, 0.7, 1.4)))
-        return straight, straight.step
-
-    def _gram(self, signals: list[Signal]) -> NDArray[np.float64]:
-        """The products of their prediction errors, less what the outliers can explain."""
-        errors, unknowns = np.array([self._errors(signal) for signal in signals]), self._unknowns
-        shared, ridge = unknowns @ errors.T, 1e-9 * np.eye(len(unknowns))
-        return errors @ errors.T - shared.T @ np.linalg.solve(unknowns @ unknowns.T + ridge, shared)
-
-    def _errors(self, signal: Signal) -> NDArray[np.float64]:
-        return np.convolve(signal, self._taps[::-1], "valid")[self._rows].view(float)
+def _gram(signals: list[Signal], track: Unfolding, predictor: Predictor) -> tuple[Array, int]:
+    """The products of their prediction errors, less what outliers can explain, and the count."""
+    taps = predictor.tolerant_taps(_WHITE_VARIANCE)
+    taps = np.convolve(taps, taps)[::-1]  # once leaves enough of the signal to shrink the step
+    outliers = np.flatnonzero(track.outliers(0, len(track)))
+    is_sound = track.marks > int(Mark.DOUBTFUL)
+    if len(outliers) > _MAX_OUTLIERS:
+        is_sound[outliers[_MAX_OUTLIERS] // predictor.rails :] = False
+    rows = np.convolve(~is_sound, np.ones(len(taps)), "valid") == 0
+    outliers = outliers[is_sound[outliers // predictor.rails]]
+    impulses = np.zeros((len(outliers), len(track)), track.samples.dtype)
+    impulses.view(np.float32)[np.arange(len(outliers)), outliers] = 1
+    table = np.array(
+        [np.convolve(x, taps, "valid")[rows].view(float) for x in (*signals, *impulses)]
+    )
+    errors, unknowns = table[: len(signals)], table[len(signals) :]
+    shared, ridge = unknowns @ errors.T, 1e-9 * np.eye(len(unknowns))
+    explained = shared.T @ np.linalg.solve(unknowns @ unknowns.T + ridge, shared)
+    return errors @ errors.T - explained, table.shape[1]
