@@ -1,4 +1,4 @@
-"""`rxapp waveform`, `rxapp calibrate`, and the workflow of docs/converters.md."""
+"""`rxapp waveform`, `rxapp calibrate`, and the workflow of docs/board.md."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from rxapp.sim.link import Link
 from rxapp.sim.pattern import standard_pattern
 from tests.support import last_json
 
-PAGE = Path(__file__).parents[3] / "docs" / "converters.md"
+PAGE = Path(__file__).parents[3] / "docs" / "board.md"
 
 
 @pytest.fixture(autouse=True)
@@ -100,14 +100,16 @@ def play_through_a_board():
 
 def test_the_commands_of_the_manual_do_what_it_says(capsys):
     commands = re.findall(r"^rxapp (.*)$", PAGE.read_text("utf-8"), re.MULTILINE)
+    commands = [command for command in commands if "--uri" not in command]
     summaries = []
-    for command in commands:
+    for command in sorted(commands, key=lambda command: not command.startswith("waveform")):
         assert exit_status([*shlex.split(command), "--json"]) == 0, command
         summaries.append(last_json(capsys.readouterr().out))
         if command.startswith("waveform"):
             played = play_through_a_board()
 
-    _, replayed, fitted, emulated = summaries
+    _, unfolded, replayed, fitted, emulated = summaries
+    assert unfolded["trusted_share"] > 0.99
     assert replayed["symbols"] > 7600
     assert replayed["ser"] < 3 * replayed["ser_from_mer"] < 2e-3
     assert replayed["readings"]["fold_step_input"] == pytest.approx(0.8, rel=0.005)
