@@ -145,7 +145,7 @@ class RadioReader:
         radio, connection = self.radio, self.radio.connection
         radio.start_receiving()
         self._outage.regained()
-        self._index = self._clock()
+        self._index = self._index and self._clock()  # the stream starts with its first buffer
         self._epoch = self._index, time.monotonic()
         while not self._stopping.is_set():
             iq = connection.receive()

@@ -63,7 +63,6 @@ class FoldFirstSource:
         self._signal, self._per_symbol = info.signal, info.samples_per_symbol
         self._noise: Endless | None = None
         self._notes = list(info.notes)
-        self._end, self._in_gap = 0, False
 
     def open(self) -> StreamInfo:
         """Measure the levels, unless a recording has them."""
@@ -105,17 +104,13 @@ class FoldFirstSource:
             if self._signal.carrier:
                 noise *= oscillator(self._signal.carrier, block.index, len(pairs))
             pairs += noise[:, None].view(np.float32)
-        # The length of any gap is only an estimate, so the place in the pattern is lost.
-        is_broken = block.index != self._end and not self._in_gap
-        overflows = max(block.overflows, is_broken)
-        self._end, self._in_gap = block.end, not len(pairs) and bool(overflows or self._in_gap)
-        return Block(block.index, pairs, overflows, status)
+        return Block(block.index, pairs, self._gaps.before(block), status)
 
     def rewind(self) -> None:
         """Let the next read start afresh."""
         self._info = replace(self._info, radio=self._radio.restart(self._settings))
         self._meter = LevelMeter(self._info.sample_rate_hz or 1)
-        self._end, self._in_gap = 0, False
+        self._gaps = _GapCounter()
 
     def close(self) -> None:
         self._radio.close()
@@ -165,6 +160,23 @@ class FoldFirstSource:
             )
         pairs = np.concatenate([block.samples for block in blocks]).astype(np.float32)
         return pairs.view(np.complex64)[:, 0]
+
+
+class _GapCounter:
+    """Counts each break once, as an overflow: a radio's gap has no exact length."""
+
+    def __init__(self) -> None:
+        self._end, self._short_reads = 0, 0.0
+        self._follows_short_read = self._is_counted = False
+
+    def before(self, block: Block) -> int:
+        is_broken = block.index != self._end or self._follows_short_read
+        overflows = max(block.overflows, int(is_broken and not self._is_counted))
+        self._is_counted = not len(block.samples) and bool(overflows or self._is_counted)
+        short_reads = float(block.status.get("short_reads", self._short_reads))
+        self._follows_short_read = short_reads > self._short_reads
+        self._end, self._short_reads = block.end, short_reads
+        return overflows
 
 
 def _silence(index: int, count: int) -> NDArray[np.complex64]:

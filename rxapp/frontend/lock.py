@@ -4,6 +4,7 @@ The pilots and the preamble steer those, so no decision is made, and the lock ho
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,7 @@ class PilotLock:
         self._segments = self._frames_measured = 0
         self._error_powers = np.zeros(2)  # on I and on Q
         self._time, self._gain = self.pilots.times[0] + REACH, 1 + 0j
+        self._fit_clock()
         self._find_preamble()
 
     @property
@@ -73,27 +75,23 @@ class PilotLock:
         """Noise and distortion on a rail that carries symbols, in the alphabet's units."""
         return float(self._error_powers[: self._air.link.rails].mean()) * self._scale**2
 
-    @property
-    def position(self) -> float:
-        """Where the next segment starts among the received samples. That is in mid-frame."""
-        return float(self._clock().position)
-
     def next_frames(self) -> Frames | None:
         """The next frames, once their samples have come."""
         history, frame = self._history, self._air.frame_samples
-        position, frames = math.ceil(self.position), SEGMENT_FRAMES + (not self._segments)
+        position, frames = math.ceil(self._clock.at(0)), SEGMENT_FRAMES + (not self._segments)
         if history.closed:
             frames = min(frames, (history.end - position) // frame - _LOOK_AHEAD_FRAMES)
         stop = position + (frames + _LOOK_AHEAD_FRAMES) * frame
         if frames < 1 or not history.has(stop):
             return None
         self.pilots.measure(history, stop)
+        self._fit_clock()
         symbols = np.concatenate([self._tail, self._equalised(frames)])
         self._tail = symbols[-FRAME_SYMBOLS:]
         self._segments += 1
         self._time += frames * FRAME_SYMBOLS
-        clock = self._clock()
-        self.pilots.forget(clock.position)
+        self._clock = clock = replace(self._clock, symbol=-frames * FRAME_SYMBOLS)
+        self.pilots.forget(clock.at(0))
         start, end = clock.at(_HALF_FRAME - len(symbols)), clock.at(-_HALF_FRAME)
         return Frames(symbols * np.float32(self._scale), start, end)
 
@@ -104,6 +102,7 @@ class PilotLock:
         half, offset = np.unravel_index(np.abs(gains).argmax(), gains.shape)
         self._time += (offset + half / 2 - _HALF_FRAME) % FRAME_SYMBOLS
         self._gain = 1 / complex(gains[half, offset])
+        self._fit_clock()
 
     def _equalised(self, frames: int) -> Symbols:
         halves = self._halves(frames * FRAME_SYMBOLS)
@@ -138,7 +137,7 @@ class PilotLock:
 
     def _halves(self, count: int) -> Symbols:
         """The equaliser's input for the next symbols: filtered, on their clock, with no carrier."""
-        pilots, clock, margin = self.pilots, self._clock(), REACH + TAPS
+        pilots, clock, margin = self.pilots, self._clock, REACH + TAPS
         if abs(pilots.centre - self._passband.carrier) * clock.period > _RETUNE:
             self._tune()
         start, stop = clock.at(-margin), clock.at(count + margin)
@@ -147,16 +146,16 @@ class PilotLock:
         mixed = 2j * np.pi * baseband.mixer * (pilots.positions - baseband.start)
         logs = np.log(self._gain) + mixed - pilots.log_gains
         logs -= 2j * np.pi * round(logs[0].imag / (2 * np.pi))
-        for half, row in enumerate(halves):
-            at = clock.at(np.arange(len(row)) - REACH + half / 2)
-            path = np.interp(at, pilots.positions, logs).astype(np.complex64)
-            row *= polar(np.exp(path.real), path.imag)
+        at = clock.at(np.arange(halves.shape[1]) - REACH)
+        path = np.interp(at, pilots.positions, logs).astype(np.complex64)
+        halves *= polar(np.exp(path.real), path.imag)
+        halves[1] *= np.exp((path[-1] - path[0]) / (2 * len(path)))  # half a symbol later
         return halves
 
-    def _clock(self) -> SymbolClock:
-        """The line through the pilots' times. Its symbol 0 is the next segment's first."""
+    def _fit_clock(self) -> None:
+        """The line through the pilots' times. Symbol 0 opens the next segment, in mid-frame."""
         period, position = np.polyfit(self.pilots.times - self._time, self.pilots.positions, 1)
-        return SymbolClock(0, position, period)
+        self._clock = SymbolClock(0, position, period)
 
     def _tune(self) -> None:
         shape, pilots = self._air.receive_filter, self.pilots

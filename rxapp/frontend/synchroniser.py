@@ -1,9 +1,11 @@
 """From the radio's I/Q to the test signal on its symbol clock: search, lock, search again."""
 
+import functools
 import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from rxapp.frontend.lock import ACQUISITION_FRAMES, SEGMENT_FRAMES, Frames, PilotLock
 from rxapp.frontend.pilots import LockLostError, find_pilots, holds_signal, power_spectrum
@@ -17,7 +19,7 @@ from rxapp.sim.core.stream import Block
 from rxapp.sim.frame import FRAME_SYMBOLS
 from rxapp.sim.link import Link
 from rxapp.sim.pulse import make_pulse, raised_cosine
-from rxapp.sim.signals import filtered, in_silence, taper
+from rxapp.sim.signals import taper
 
 SEARCHING, NO_SIGNAL, NO_LOCK, LOCKED = "searching", "no signal", "signal but no lock", ""
 RADIO_SIGMA = "radio_sigma"
@@ -40,9 +42,6 @@ class Synchroniser:
         slicer, pulse = Slicer(constellation("qpsk"), False), make_pulse(link.pulse, per_symbol)
         nominal = Nominal(slicer, pulse, per_symbol, CENTRE_CYCLES_PER_SAMPLE, False)
         self._tuner = Tuner(nominal, 4 * self._air.band_edge, _GUARD_SYMBOLS)
-        reach = _PULSE_REACH * link.oversampling
-        time = np.arange(-reach, reach + 1) / link.oversampling
-        self._pulse = raised_cosine(time, link.roll_off) * taper(time, _PULSE_REACH)
         self._delivered: tuple[float, int] | None = None
         """Where the last delivery ended: among the radio's samples, and on the output."""
         self.unlocked_symbols = 0
@@ -105,7 +104,7 @@ class Synchroniser:
         return PilotLock(self._air, self._tuner, self._history, start, pilots)
 
     def _deliver(self, frames: Frames, lock: PilotLock) -> Block:
-        samples, index = self._shaped(frames.symbols), self._index_at(frames.start)
+        samples, index = _shaped(frames.symbols, self._link), self._index_at(frames.start)
         self._delivered = self._origin + frames.end, index + len(samples)
         self._done, self.state = frames.end, LOCKED
         pace = self._air.samples_per_symbol / lock.pilots.samples_per_symbol
@@ -118,18 +117,27 @@ class Synchroniser:
         }
         return Block(index, samples, status=readings)
 
-    def _shaped(self, symbols: NDArray[np.complex64]) -> NDArray[np.float32]:
-        """The link's waveform through these values. One fixed pulse keeps it band-limited."""
-        oversampling = self._link.oversampling
-        impulses = np.zeros(len(symbols) * oversampling, np.complex64)
-        impulses[::oversampling] = symbols
-        reach = _PULSE_REACH * oversampling
-        waveform = filtered(in_silence(impulses), self._pulse)(reach, len(impulses) - 2 * reach)
-        return waveform.view(np.float32).reshape(-1, 2)[:, : self._link.rails]
-
     def _index_at(self, position: float) -> int:
         if self._delivered is None:
             return 0
         end, index = self._delivered
         symbols = int(max(self._origin + position - end, 0) / self._air.samples_per_symbol)
         return index + symbols * self._link.oversampling
+
+
+def _shaped(symbols: NDArray[np.complex64], link: Link) -> NDArray[np.float32]:
+    """The link's waveform through these values, less the pulse's reach at each end."""
+    rails = symbols.view(np.float32).reshape(-1, 2).T[: link.rails]
+    pulse, size = _pulse_spectrum(len(symbols), link), len(symbols) * link.oversampling
+    spectrum = np.zeros((link.rails, size // 2 + 1), np.complex64)
+    spectrum[:, : len(pulse)] = np.tile(fft.fft(rails), 2)[:, : len(pulse)] * pulse
+    reach = _PULSE_REACH * link.oversampling
+    return fft.irfft(spectrum, size)[:, reach:-reach].T
+
+
+@functools.lru_cache(maxsize=4)
+def _pulse_spectrum(symbols: int, link: Link) -> NDArray[np.float32]:
+    """Up to the symbol rate. One pulse of fixed length leaves no seam between two segments."""
+    time = fft.fftfreq(symbols * link.oversampling, 1 / symbols)
+    pulse = raised_cosine(time, link.roll_off) * taper(time, _PULSE_REACH)
+    return fft.rfft(pulse).real[: symbols + 1].astype(np.float32)

@@ -33,11 +33,12 @@ class ChannelSettings:
     image_db: float = option(-40.0, "The I/Q imbalance's image, over the signal.")
     noise_dbfs: float = option(-85.0, "White noise at the ADC, with the receive gain at 0 dB.")
     phase_noise_deg: float = option(0.0, "RMS phase noise in degrees.", flag="--phase-noise")
+    phase_noise_bandwidth: float = option(0.001, "Its one-sided width, in symbol rates.")
     echo: tuple[str, ...] | str = option((), "As for `run`.", metavar="DELAY:DB[:DEGREES]")
     blocker: tuple[str, ...] | str = option(
         (), "As for `run`, but on the air, and over all that is sent.", metavar="F:DB[:RATE]"
     )
-    oversampling: int = option(8, "Samples a symbol, for the units of those three.")
+    oversampling: int = option(8, "Samples a symbol, for the units of those four.")
     unpaced: bool = option(False, "Give samples as fast as they are read, and never overflow.")
     seed: int = option(0, "Seed of the noise and the random phases.")
 
@@ -62,6 +63,7 @@ class ChannelSettings:
             echo=self.echo,
             clock_ppm=self.clock_ppm,
             phase_noise_deg=self.phase_noise_deg,
+            phase_noise_bandwidth=self.phase_noise_bandwidth,
             iq_phase_deg=2 * math.degrees(math.atan(10 ** (self.image_db / 20))),
             anti_alias=0,
         )

@@ -3,6 +3,8 @@
 import time
 from types import SimpleNamespace
 
+import numpy as np
+
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.detectors.stream import make_receiver
 from rxapp.hw.backend import RecordSettings, SourceSettings
@@ -14,6 +16,7 @@ from rxapp.metrics.symbol_set import SymbolSet
 from rxapp.pipeline.source import make_source
 from rxapp.sim.channel_settings import Channel
 from rxapp.sim.link_options import LinkOptions
+from rxapp.sim.pattern import Pattern
 from rxapp.sim.theory import awgn_ser, ideal_ser
 
 
@@ -43,10 +46,13 @@ def read_samples(backend, samples):
     return read_until(backend, lambda blocks: sum(len(b.samples) for b in blocks) >= samples)
 
 
-def score(info, blocks):
+def score(info, blocks, sent=None):
     """What the detector and the monitor make of the blocks."""
     receiver = make_receiver(info, DetectorSettings())
-    counter = SerCounter(sent_pattern(info), SymbolSet.of_stream(info))
+    pattern = sent_pattern(info)
+    if sent is not None:
+        pattern = Pattern(sent.astype(np.uint8)[:, None], np.ones(len(sent), bool))
+    counter = SerCounter(pattern, SymbolSet.of_stream(info))
     for decided in [d for block in blocks for d in receiver.push(block)] + receiver.flush():
         counter.push(decided)
     counter.flush()

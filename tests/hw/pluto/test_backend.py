@@ -53,7 +53,6 @@ def test_noise_is_only_added_up_to_sigma(serve, connect):
     result = score(backend.open(), read_samples(backend, SAMPLES))
     assert 26.5 < result.status["measured_snr_db"] < 29
     assert 0.6 < result.over_bound < 1.5
-    assert "sigma" not in result.status
 
 
 @pytest.mark.parametrize(("sigma", "warns"), [("measured", False), ("0.1", True)])
@@ -63,7 +62,14 @@ def test_a_noisy_link_is_scored_against_its_own_noise(serve, connect, sigma, war
     result = score(info, read_samples(backend, 500_000))
     assert info.link.snr_db == pytest.approx(result.status["measured_snr_db"], abs=0.4)
     assert 0.7 < result.over_bound < 1.5
+    assert not info.noise_known
     assert ("already noisier" in result.status["warning"]) == warns
+
+
+def test_phase_noise_on_the_unused_rail_is_not_taken_for_noise(serve, connect):
+    backend = connect(serve(phase_noise_deg=2, phase_noise_bandwidth=0.1))
+    result = score(backend.open(), read_samples(backend, SAMPLES))
+    assert 0.7 < result.over_bound < 1.5
 
 
 @pytest.mark.parametrize("path_gain_db", [-35, 25])

@@ -154,6 +154,7 @@ def test_a_signal_that_fades_or_swells_is_a_counted_gap(serve, connect, fault):
     pluto = serve(unpaced=False, noise_dbfs=-95)
     result = through(fault, pluto, connect(pluto, link=CLEAN, sample_rate_hz=1e6, buffer_count=64))
     assert not result.status["warning"]
+    assert fault == "clipping" or result.status["unlocked_symbols"] > 20_000
 
 
 def test_clipping_at_a_fixed_gain_is_warned_of(serve, connect):
