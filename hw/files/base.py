@@ -187,15 +187,6 @@ class Capture:
                     held, overflows = held[count:], 0
                     position, index = position + count, index + count
 
-    def signal_blocks(
-        self, choice: str | None, size: int = CHUNK_VALUES, iq: bool = False
-    ) -> Generator[Block, None, None]:
-        """Like `blocks`, for the one signal that `Channels.signal` picks: 1-D, real or complex."""
-        columns = self.channels.signal(choice, iq)
-        with contextlib.closing(self.blocks(size)) as blocks:
-            for block in blocks:
-                yield Block(block.index, as_signal(block.samples[:, columns]), block.overflows)
-
     def head(self, count: int) -> NDArray[Any]:
         """Up to `count` of the first samples of all columns; gaps are closed up."""
         pieces, held = [], 0
@@ -206,12 +197,6 @@ class Capture:
                 if held == count:
                     break
         return np.concatenate([piece for piece in pieces if len(piece)] or pieces)
-
-    def column(self, choice: str | None, flag: str = "--channel") -> NDArray[np.float64]:
-        """The whole of one column, by name or by number from 1; `flag` is named in errors."""
-        (column,) = self.channels.pick(choice, flag=flag)
-        blocks = self.blocks(CHUNK_VALUES)
-        return np.concatenate([block.samples[:, column].astype(float) for block in blocks])
 
     def _next(self, chunks: Chunks) -> NDArray[Any]:
         for chunk in chunks:

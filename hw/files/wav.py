@@ -13,7 +13,7 @@ from rxapp.hw.files.datatype import Datatype
 from rxapp.hw.files.settings import MAX_CHANNELS, FormatSettings
 from rxapp.sim.core.errors import InputError
 
-MAGICS = (b"RIFF", b"RF64", b"BW64")
+_MAGICS = (b"RIFF", b"RF64", b"BW64")
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _DATATYPES = {
     (_PCM, 8): Datatype(np.dtype("u1")),
@@ -54,7 +54,7 @@ def _read_header(file: IO[bytes]) -> tuple[dict[bytes, bytes], int]:
     """The start of each chunk before the samples, and the samples' stated length in bytes."""
     magic, _, form = struct.unpack("<4sI4s", file.read(12))
     chunks: dict[bytes, bytes] = {}
-    for _ in range(_MAX_CHUNKS if magic in MAGICS and form == b"WAVE" else 0):
+    for _ in range(_MAX_CHUNKS if magic in _MAGICS and form == b"WAVE" else 0):
         name, size = struct.unpack("<4sI", file.read(8))
         if name == b"data":
             return chunks, size

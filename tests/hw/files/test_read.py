@@ -23,8 +23,6 @@ def table_file(folder, headings):
 def test_columns_headed_as_i_and_q_are_one_signal(tmp_path, headings):
     path = table_file(tmp_path, headings)
     assert np.array_equal(read(path).samples, SIGNAL)
-    blocks = open_capture(path).signal_blocks(None, 7)
-    assert np.array_equal(np.concatenate([block.samples for block in blocks]), SIGNAL)
     swapped = table_file(tmp_path, ",".join(reversed(headings.split(","))))
     assert np.array_equal(read(swapped).samples, TABLE @ [1j, 1])
 

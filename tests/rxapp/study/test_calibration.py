@@ -31,7 +31,8 @@ def folded(signal):
 def test_a_real_board(outside_data, name, reference, tolerance):
     # Measured by Ayush Bhandari. The data's notes give λ ≈ 0.394 and x - y ≈ 2λk - 0.18.
     capture = open_capture(outside_data / "modulo" / name)
-    wraps = np.rint((capture.column("x") - capture.column("y") + 0.18) / 0.788)
+    x, y = capture.head(500)[:, capture.channels.pick("x,y", 2)].T
+    wraps = np.rint((x - y + 0.18) / 0.788)
     found = calibrate_capture(capture, "y", reference)
     assert found.fold_threshold == pytest.approx(0.394, rel=tolerance)
     assert len(found.wraps) == 500

@@ -98,11 +98,11 @@ def test_variations_give_the_clean_result(tmp_path, name):
 def test_columns_are_picked_by_name_or_number(tmp_path, name):
     capture = read(tmp_path, SAME_AS_CLEAN[name])
     for choice in ("CH2", "ch2", "2"):
-        np.testing.assert_array_equal(capture.column(choice), VALUES[:, 1])
+        assert capture.channels.pick(choice) == [1]
     with pytest.raises(InputError, match="CH1, CH2; pick one with --channel"):
-        capture.column(None)
+        capture.channels.pick(None)
     with pytest.raises(InputError, match="--folded '3' names no"):
-        capture.column("3", "--folded")
+        capture.channels.pick("3", flag="--folded")
 
 
 def test_names_that_look_like_units_stay_names(tmp_path):
