@@ -36,6 +36,11 @@ class PlutoBackend:
         self._uri = libiio.resolve_uri(source.uri)
         self._pluto, self._record, self._channel = pluto, record, channel or Channel()
         self._asked = _describe(link, source, pluto, self._channel)
+        self._waveform = None
+        if self._asked.signal and not pluto.no_tx:
+            self._waveform = modulated_buffer(self._asked, self._channel.blockers)
+        elif not pluto.no_tx:
+            self._waveform = cyclic_buffer(self._asked.link)
         self._raw: SigmfWriter | None = None
         self._end = 0
         self._resources = contextlib.ExitStack()
@@ -76,16 +81,11 @@ class PlutoBackend:
         self._resources.close()
 
     def _open(self) -> StreamInfo:
-        asked, waveform = self._asked, None
-        if not self._pluto.no_tx:
-            blockers = self._channel.blockers
-            waveform = (
-                modulated_buffer(asked, blockers) if asked.signal else cyclic_buffer(asked.link)
-            )
+        asked = self._asked
         libiio.load("adi")
         uri = self._resources.enter_context(reachable(self._uri))
         self._resources.enter_context(libiio.hushed())
-        self._reader = RadioReader(uri, self._pluto, asked.sample_rate_hz or 0, waveform)
+        self._reader = RadioReader(uri, self._pluto, asked.sample_rate_hz or 0, self._waveform)
         self._resources.callback(self._reader.close)
         self._resources.callback(self._end_recording)
         radio = self._reader.radio

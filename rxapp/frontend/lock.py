@@ -62,6 +62,7 @@ class PilotLock:
         self.pilots.measure(history, start + ACQUISITION_FRAMES * air.frame_samples)
         self._dc = history.mean(start, start + ACQUISITION_FRAMES * air.frame_samples)
         self._tune()
+        self._clock: SymbolClock
         self._equaliser = Equaliser(np.ones(1, np.complex64))
         self._tail = np.empty(0, np.complex64)
         self._segments = self._frames_measured = 0
