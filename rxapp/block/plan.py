@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rxapp.block.bins import Bins
 from rxapp.block.levels import Levels, levels_of
 from rxapp.block.tree import (
     sample_predictor,
@@ -23,9 +23,6 @@ from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.jit import Floats
 from rxapp.sim.link import Link
-
-if TYPE_CHECKING:
-    from rxapp.block.bins import Bins
 
 # A link's clearance is λ/√v: how many deviations of the prediction's error make a wrong wrap.
 _GREEDY_CLEARANCE = 3.0  # below it the greedy pass fails too often to pay
@@ -74,7 +71,7 @@ class Plan:
     """How far past a sample the search must go before that sample is final."""
     levels: Levels
     symbol_filter: SymbolFilter
-    bins: "Bins | None"
+    bins: Bins | None
 
     @property
     def uses_symbols(self) -> bool:
@@ -118,7 +115,7 @@ def plan_for(link: Link) -> Plan:
         else None,
         tree=tree,
         rungs=_rungs(tree, margin, link, math.sqrt(white) / step, outlier_rate),
-        cold_rung=0 if tree.period == 1 else 1 if margin > 2 and stride > 2 else 2,
+        cold_rung=0 if tree.period == 1 else 1 if margin > 1 else 2,
         top_repair_rung=1 if is_easy else len(_RUNGS) - 1,
         memory=memory,
         settling=settling,
@@ -128,14 +125,12 @@ def plan_for(link: Link) -> Plan:
     )
 
 
-def _bins(link: Link) -> "Bins | None":
+def _bins(link: Link) -> Bins | None:
     """The uniform likelihood, where it holds and the quantiser's noise costs symbols."""
     noise = max(link.sigma, float(np.diff(link.alphabet).min()) / 7) ** 2
     in_band = link.quantisation_variance / link.oversampling
     if link.flaws != Flaws() or link.oversampling < 3 or in_band < _COSTLY_NOISE * noise:
         return None
-    from rxapp.block.bins import Bins  # SciPy is slow to import
-
     return Bins(link)
 
 

@@ -4,14 +4,10 @@ There the track has mostly slipped by a wrap or two for a few symbols, which the
 hardly minds. The tree is searched again with the present wraps barred, and the bins choose.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from rxapp.block.bins import Bins
 from rxapp.block.track import Track
-
-if TYPE_CHECKING:
-    from rxapp.block.bins import Bins
 
 _TOLERANCE = 2e-4  # in bins squared; on a true track one symbol in several thousand passes it
 _ROUNDS = 2
@@ -19,7 +15,7 @@ _FREE_SYMBOLS = 10
 _BARRED_AT = (0.25, -0.75, 1.25, -1.75)  # symbols after the violation; a slip is on either side
 
 
-def correct_slips(track: Track, bins: "Bins") -> None:
+def correct_slips(track: Track, bins: Bins) -> None:
     """Replace the stretches of `track` that violate the bins, where a better rival is found."""
     stride = track.plan.oversampling
     for rung in range(_ROUNDS):
@@ -35,7 +31,7 @@ def correct_slips(track: Track, bins: "Bins") -> None:
             _correct_at(track, worst, bins, rung)
 
 
-def _correct_at(track: Track, worst: int, bins: "Bins", rung: int) -> None:
+def _correct_at(track: Track, worst: int, bins: Bins, rung: int) -> None:
     stride = track.plan.oversampling
     free = _FREE_SYMBOLS * stride
     start = max(0, worst - free - max(track.plan.memory, bins.reach))

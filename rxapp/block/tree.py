@@ -88,5 +88,5 @@ def _tree(
     tree.is_symbol[: len(is_symbol)] = is_symbol
     return tree._replace(
         levels=(levels / step).astype(np.float32),
-        level_costs=(-(levels**2) / (2 * link.power)).astype(np.float32),
+        prior_precision=np.float32(step**2 / (2 * link.power)),
     )

@@ -46,7 +46,7 @@ def blocking_for(link: Link, method: str, most_samples: int) -> Blocking:
         return Blocking(symbols=512, margin=32)
     symbols = max(1024, most_samples // link.oversampling)
     if plan_for(link).predictor is None:
-        return Blocking(min(symbols, 8192), margin=48)
+        return Blocking(min(symbols, 16384), margin=48)
     return Blocking(symbols, margin=32)
 
 

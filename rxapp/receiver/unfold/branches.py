@@ -3,15 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rxapp.receiver.unfold.tree import Tree
-from rxapp.sim.core.jit import Floats, inner
+from rxapp.sim.core.jit import inner
+from rxapp.sim.core.vectors import LANES, Pointer
 
 DEAD = np.float32(1e30)
 """The cost of a path that is to have no branches."""
 
-_BARRED_COST = np.float32(8)
+# A path is a row of floats: one for each entry of the present group of `LANES`, which holds the
+# entry's prediction until its value is chosen, and then these. ROOT is its path before the group.
+COST, CUSUM, ROOT, PATH_SIZE = LANES, LANES + 1, LANES + 2, 2 * LANES
+# So is a branch. MISFIT is its part in the metric test.
+PARENT, VALUE, TOTAL, MISFIT, BRANCH_SIZE = range(5)
 
 
 class Beam(NamedTuple):
@@ -42,137 +46,86 @@ def outlier_cost_of(rate: float, grid: float) -> float:
     return -float(np.log(rate * grid)) if rate else 1e9
 
 
-class Branches(NamedTuple):
-    """The paths after one more entry."""
-
-    parent: NDArray[np.int32]
-    value: Floats
-    cost: Floats
-    misfit: Floats
-    """The entry's part in the metric test."""
-
-
 @inner
-def branch(
-    ahead: Floats,
-    costs: Floats,
+def on_wraps(
+    paths: Pointer,
+    count: int,
+    lane: int,
     folded: np.float32,
-    tree: Tree,
-    row: int,
-    beam: Beam,
-    spread: float,
-    branches: Branches,
-) -> tuple[int, float]:
-    """Fill `branches` with those within `spread` of the best, narrowing it until they fit."""
-    precision, is_symbol = tree.half_precision[row], tree.is_symbol[row]
-    least = DEAD
-    for path in range(len(costs)):
-        if is_symbol:
-            added = _best_level(ahead[path, 0], precision, tree.levels, tree.level_costs)[1]
-        else:
-            error = folded - ahead[path, 0] - np.rint(folded - ahead[path, 0])
-            added = min(precision * error * error, np.float32(beam.outlier_cost))
-        least = min(least, costs[path] + added)
-    while True:
-        if is_symbol:
-            count = _on_levels(ahead, costs, least, spread, precision, tree, beam, branches)
-        else:
-            count = _on_wraps(ahead, costs, least, spread, precision, folded, beam, branches)
-        if count <= beam.width or spread < 0.01:
-            return min(count, beam.width), spread
-        # The number of paths grows about exponentially with the spread.
-        spread = max(spread - 1.5 * np.log(count / beam.width) - 0.1, spread / 2)
-
-
-@inner
-def _on_wraps(
-    ahead: Floats,
-    costs: Floats,
-    least: np.float32,
-    spread: float,
     precision: np.float32,
-    folded: np.float32,
     beam: Beam,
-    branches: Branches,
+    spread: np.float32,
+    branches: Pointer,
 ) -> int:
-    """Branch on y + z at the cost (y + z - μ)²/2v, and on values near μ for an outlier."""
-    count = 0
-    for path in range(len(costs)):
-        mean, cost = ahead[path, 0], costs[path] - least
+    """Branch on y + z at the cost (y + z - μ)²/2v, and on values near μ for an outlier.
+
+    Returns how many are within `spread` of the best before them. The best path comes first.
+    """
+    found, limit, outlier_cost = 0, DEAD, np.float32(beam.outlier_cost)
+    for path in range(count):
+        mean, cost = paths[path * PATH_SIZE + lane], paths[path * PATH_SIZE + COST]
         value = folded + np.rint(mean - folded)
-        nearest = misfit = precision * (value - mean) * (value - mean)
-        jump = np.float32(1 if value < mean else -1)
-        while cost + misfit <= spread:
-            count = _add(branches, count, path, value, cost + misfit, misfit)
+        nearest = precision * (value - mean) * (value - mean)
+        limit = min(limit, cost + spread + min(nearest, outlier_cost))
+        found = _add(branches, found, beam.width, path, value, cost, nearest, limit)
+        jump = np.copysign(np.float32(1), mean - value)
+        while True:
             value += jump  # outwards from μ, on alternate sides
-            jump = -jump - np.sign(jump)
             misfit = precision * (value - mean) * (value - mean)
-        room = spread - cost - beam.outlier_cost
-        if room >= 0 and nearest >= beam.outlier_gate:
-            reach = int(np.sqrt(room / precision) / beam.outlier_grid)
+            found = _add(branches, found, beam.width, path, value, cost, misfit, limit)
+            jump = -jump - np.copysign(np.float32(1), jump)
+            if not cost + precision * (value + jump - mean) * (value + jump - mean) < limit:
+                break
+        if cost + outlier_cost < limit and nearest >= beam.outlier_gate:
+            reach = int(np.sqrt((limit - cost - outlier_cost) / precision) / beam.outlier_grid)
             for place in range(-reach, reach + 1):
                 error = np.float32(place * beam.outlier_grid)
-                misfit = np.float32(beam.outlier_cost) + precision * error * error
-                count = _add(branches, count, path, mean + error, cost + misfit, misfit)
-    return count
+                misfit = outlier_cost + precision * error * error
+                found = _add(branches, found, beam.width, path, mean + error, cost, misfit, limit)
+    return found
 
 
 @inner
-def _on_levels(
-    ahead: Floats,
-    costs: Floats,
-    least: np.float32,
-    spread: float,
-    precision: np.float32,
+def on_levels(
+    paths: Pointer,
+    count: int,
+    lane: int,
     tree: Tree,
+    precision: np.float32,
     beam: Beam,
-    branches: Branches,
+    spread: np.float32,
+    branches: Pointer,
 ) -> int:
-    """Branch on the level a at the cost (a - μ)²/2v - a²/2P."""
-    count = 0
-    for path in range(len(costs)):
-        mean = ahead[path, 0]
-        best = _best_level(mean, precision, tree.levels, tree.level_costs)[0]
-        for index in range(len(tree.levels)) if beam.every_symbol else range(best, best + 1):
-            level = tree.levels[index]
+    """The same for a symbol: branch on the level a at the cost (a - μ)²/2v - a²/2P."""
+    found, limit, levels = 0, DEAD, tree.levels
+    gain = np.float32(2) * precision / (precision - tree.prior_precision)
+    for path in range(count):
+        mean, best = paths[path * PATH_SIZE + lane], 0
+        for index in range(1, len(levels)):
+            best += levels[index - 1] + levels[index] < gain * mean
+        first, stop = (0, len(levels)) if beam.every_symbol else (best, best + 1)
+        for index in range(first, stop):
+            level = levels[index]
+            cost = paths[path * PATH_SIZE + COST] - tree.prior_precision * level * level
             misfit = precision * (level - mean) * (level - mean)
-            cost = costs[path] - least + misfit + tree.level_costs[index]
-            if cost <= spread:
-                count = _add(branches, count, path, level, cost, misfit)
-    return count
-
-
-@inner
-def _best_level(
-    mean: np.float32, precision: np.float32, levels: Floats, level_costs: Floats
-) -> tuple[int, np.float32]:
-    best, least = 0, DEAD
-    for index in range(len(levels)):
-        cost = precision * (levels[index] - mean) * (levels[index] - mean) + level_costs[index]
-        if cost < least:
-            best, least = index, cost
-    return best, least
+            limit = min(limit, cost + misfit + spread)
+            found = _add(branches, found, beam.width, path, level, cost, misfit, limit)
+    return found
 
 
 @inner
 def _add(
-    branches: Branches,
-    count: int,
+    branches: Pointer,
+    found: int,
+    width: int,
     parent: int,
     value: np.float32,
     cost: np.float32,
     misfit: np.float32,
+    limit: np.float32,
 ) -> int:
-    """Count a branch, and store it if there is room."""
-    if count < len(branches.cost):
-        branches.parent[count], branches.value[count] = parent, value
-        branches.cost[count], branches.misfit[count] = cost, misfit
-    return count + 1
-
-
-@inner
-def bar(value: np.float32, paths: int, branches: Branches) -> None:
-    """Make the branches that took `value` dear; if there are no others, the search goes on."""
-    for path in range(paths):
-        if branches.value[path] == value:
-            branches.cost[path] += _BARRED_COST
+    """Write a branch, and count it if it is within the limit. A test would be mispredicted."""
+    at = min(found, width) * BRANCH_SIZE
+    branches[at + PARENT], branches[at + VALUE] = parent, value
+    branches[at + TOTAL], branches[at + MISFIT] = cost + misfit, misfit
+    return found + (cost + misfit <= limit)

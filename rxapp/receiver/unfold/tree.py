@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.sim.core.jit import TAP_GROUP, Floats
+from rxapp.sim.core.jit import Floats
+from rxapp.sim.core.vectors import LANES
 
 
 class Tree(NamedTuple):
@@ -27,8 +28,8 @@ class Tree(NamedTuple):
     is_symbol: NDArray[np.bool_]
     period: int
     levels: Floats = np.empty(0, np.float32)
-    level_costs: Floats = np.empty(0, np.float32)
-    """-a²/2P, which takes back the Gaussian prior that the covariance gives a symbol."""
+    prior_precision: np.float32 = np.float32(0)
+    """1/2P, of the Gaussian prior that the covariance gives a symbol, and its level takes back."""
 
 
 def factor(covariance: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
@@ -55,7 +56,7 @@ def make_tree(weights: NDArray[np.float64], variances: NDArray[np.float64], peri
 @lru_cache(maxsize=16)
 def _layout(rows: int, period: int) -> NDArray[np.intp]:
     """Where each influence stands among the flattened weights; -1 for none."""
-    source, lag = np.ogrid[:rows, : -(-max(rows - 1, 1) // TAP_GROUP) * TAP_GROUP]
+    source, lag = np.ogrid[:rows, : -(-max(rows - 1, 1) // LANES) * LANES]
     entry = source + 1 + lag
     # Past the covariance's end, an entry is predicted like one whole periods earlier.
     moved = -(-np.maximum(entry + 1 - rows, 0) // period) * period
