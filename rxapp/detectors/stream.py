@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rxapp.block.search import search
 from rxapp.detectors.methods import blocking_for, detect_part
 from rxapp.detectors.result import Decided, Detection, Recent, StreamDetector
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.receiver.unfold.search import search
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import code_dtype
 from rxapp.sim.core.cutter import Cutter, Window

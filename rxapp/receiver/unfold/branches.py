@@ -11,6 +11,8 @@ from rxapp.sim.core.vectors import LANES, Pointer
 DEAD = np.float32(1e30)
 """The cost of a path that is to have no branches."""
 
+_MOST_WRAPS = 2**13
+
 # A path is a row of floats: one for each entry of the present group of `LANES`, which holds the
 # entry's prediction until its value is chosen, and then these. ROOT is its path before the group.
 COST, CUSUM, ROOT, PATH_SIZE = LANES, LANES + 1, LANES + 2, 2 * LANES
@@ -69,12 +71,12 @@ def on_wraps(
         limit = min(limit, cost + spread + min(nearest, outlier_cost))
         found = _add(branches, found, beam.width, path, value, cost, nearest, limit)
         jump = np.copysign(np.float32(1), mean - value)
-        while True:
+        for _ in range(_MOST_WRAPS):
             value += jump  # outwards from μ, on alternate sides
             misfit = precision * (value - mean) * (value - mean)
             found = _add(branches, found, beam.width, path, value, cost, misfit, limit)
             jump = -jump - np.copysign(np.float32(1), jump)
-            if not cost + precision * (value + jump - mean) * (value + jump - mean) < limit:
+            if cost + precision * (value + jump - mean) * (value + jump - mean) > limit:
                 break
         if cost + outlier_cost < limit and nearest >= beam.outlier_gate:
             reach = int(np.sqrt((limit - cost - outlier_cost) / precision) / beam.outlier_grid)

@@ -41,6 +41,7 @@ from rxapp.sim.core.vectors import (
 
 _MERGE_DEVIATIONS = np.float32(2)
 _BARRED_COST = np.float32(8)
+_RUNAWAY = 2**23  # from here on a float32 has no room for a fraction of a step
 _ROW = 2064  # room for a row of weights; a constant leaves the inner loop its registers
 
 
@@ -119,7 +120,7 @@ def search(
         is_symbol, precision, lane = tree.is_symbol[row], tree.half_precision[row], entry % LANES
         if paths[CUSUM] == 0:
             calm = max(calm, sample)
-        failed = paths[CUSUM] > beam.alarm or work > span.max_work
+        failed = paths[CUSUM] > beam.alarm or work > span.max_work or abs(paths[lane]) > _RUNAWAY
         if failed or (not is_symbol and (sample == len(unfolded) or calm == sample >= span.stop)):
             break
         shares, influence = pointer(memory.weights, lane), pointer(tree.influence, row)
@@ -141,7 +142,7 @@ def search(
         else:
             branches[PARENT] = branches[TOTAL] = branches[MISFIT] = 0
             branches[VALUE] = unfolded[sample]
-        count = min(found, beam.width)
+        count = max(min(found, beam.width), 1)
         if not is_symbol and span.barred[0] <= sample < span.barred[1]:
             for at in range(0, count * BRANCH_SIZE, BRANCH_SIZE):
                 branches[at + TOTAL] += _BARRED_COST * (branches[at + VALUE] == unfolded[sample])

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import solve_toeplitz, toeplitz
 
 import rxapp
-from rxapp.block.bins import Bins
+from rxapp.block.bins import Bins, correlate, descend
 from rxapp.block.levels import best_shift, levels_of, review, slice_symbols
 from rxapp.block.tree import sample_predictor, stream_tree
 from rxapp.receiver.unfold import greedy
@@ -117,6 +117,25 @@ def test_the_review_undoes_a_shift_and_erases_what_is_no_signal():
     assert erased.sum() < 350
     assert np.count_nonzero(np.abs(soft - true)[~erased] > 1e-3) < 20
     assert not review(true, LEVELS).any()
+
+
+def test_the_kernels_of_the_bins():
+    generator = np.random.default_rng(0)
+    values, taps = (
+        generator.normal(0, s, n).astype(np.float32) for s, n in [(0.3, 143), (0.1, 16)]
+    )
+    outputs = np.empty(128, np.float32)
+    correlate(values, taps, outputs)
+    assert outputs == pytest.approx(np.correlate(values, taps), abs=1e-6)
+
+    expected, change = values.astype(float), 0
+    for _ in range(16):
+        change *= 0.8
+        moved = expected + change
+        change += np.convolve(moved - np.clip(moved, -0.5, 0.5), taps)[7:][:143]
+        expected += change
+    descend(values, taps, 7, np.zeros(143 + 16, np.float32), np.empty_like(values))
+    assert values == pytest.approx(expected, rel=1e-4, abs=1e-4)
 
 
 def test_the_bins_tell_a_slip_and_sharpen_the_signal():
