@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rxapp.receiver.unfold.periodic import find_pattern
 from rxapp.receiver.unfold.predictor import Predictor, rails_of
-from rxapp.receiver.unfold.spectrum import Signal
+from rxapp.receiver.unfold.spectrum import Signal, near_power
 
 Factor = tuple[float, ...]
 """A cyclotomic factor over the rails' whole numbers, by the frequencies of its zeros."""
@@ -23,7 +24,6 @@ _FACTORS = {1: ((1 / 4, -1 / 4), *_EITHER), 2: ((1 / 4,), (-1 / 4,), *_EITHER)}
 _HIDDEN_DENSITY = 0.25  # in a weaker band a pattern costs the track 2 nats a sample
 _DEGREES = 3
 _JUDGED = 2048  # samples
-_NEAR_BINS = np.array([-8, -7, -6, -5, -4, -3, 3, 4, 5, 6, 7, 8])
 _SURE = 0.16  # the deviation of an estimate that can be rounded
 _LEVEL_SAMPLES = 256
 
@@ -50,8 +50,15 @@ def find_alias(samples: Signal, predictor: Predictor, judge: Predictor, caution:
     basis = _basis(len(samples), (_DC, *hidden), predictor.rails)
     seen = basis.terms @ _by_errors(samples[:_JUDGED], basis, judge)
     amounts, open_periods = _by_power(samples - seen, basis, caution)
+    choices = [seen + basis.terms @ amounts, seen]
+    if len(samples) >= _JUDGED:
+        pattern, combs = find_pattern(samples - choices[0])
+        choices[:0], open_periods = (
+            [] if pattern is None else [choices[0] + pattern],
+            open_periods | combs,
+        )
     # A strong tone near a zero can pass for a pattern. The prediction errors tell.
-    for wraps in (seen + basis.terms @ amounts, seen):
+    for wraps in choices:
         if wraps.any():
             before, after = (_power(predictor.errors(x)) for x in (samples, samples - wraps))
             if after < 1.01 * before + 16 * predictor.variance:
@@ -77,10 +84,7 @@ def _by_power(samples: Signal, basis: "_Basis", caution: float) -> tuple[Signal,
     tapered = (samples - samples.mean()) * basis.taper
     projections = (tapered.conj() @ basis.orthonormal).conj()
     spectrum = np.fft.fft((tapered - basis.orthonormal @ projections) * basis.taper)
-    near = spectrum.take(
-        np.int_(np.round(basis.zeros * len(samples)))[:, None] + _NEAR_BINS, mode="wrap"
-    )
-    density = np.mean(np.abs(near) ** 2, axis=1) * 2 / len(samples) / rails_of(samples)
+    density = near_power(np.abs(spectrum) ** 2, basis.zeros) * 2 / len(samples) / rails_of(samples)
     deviations = (np.sqrt(density) / np.abs(np.diag(basis.triangle)))[1:]
     amounts = _rounded(basis.triangle[1:, 1:], projections[1:], caution * deviations)
     unsure = np.abs(basis.zeros[1:][deviations > _SURE])

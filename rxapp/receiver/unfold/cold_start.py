@@ -8,8 +8,9 @@ import numpy as np
 from rxapp.receiver.unfold.aliases import Level
 from rxapp.receiver.unfold.curve import FoldCurve
 from rxapp.receiver.unfold.curve_fit import refitted
-from rxapp.receiver.unfold.guesses import FAMILIES, bank
+from rxapp.receiver.unfold.guesses import FAMILIES, MAX_TAPS, bank, from_windows
 from rxapp.receiver.unfold.lattice import Matrix
+from rxapp.receiver.unfold.periodic import find_pattern
 from rxapp.receiver.unfold.predictor import MEMORY, MIN_CLEARANCE, Predictor, rails_of
 from rxapp.receiver.unfold.spectrum import (
     Periodogram,
@@ -17,6 +18,7 @@ from rxapp.receiver.unfold.spectrum import (
     best_filters,
     chance_coherence,
     coherence,
+    hidden_lines,
     improved,
 )
 from rxapp.receiver.unfold.track import Mark, Unfolding
@@ -52,9 +54,14 @@ def cold_start(readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: b
     already served and must stay.
     """
     best = Fit(nominal)
-    for family in range(FAMILIES):
+    for family in range(FAMILIES + 1):
         search = _Search(readings, nominal, is_given, is_fixed)
-        filters = bank(family, rails_of(readings) == 2)
+        is_guess = family < FAMILIES
+        filters = (
+            bank(family, rails_of(readings) == 2)
+            if is_guess
+            else from_windows(search.differences())
+        )
         if not is_fixed and not family:
             search.scan_steps(filters, _STEPS[is_given])
         filters, found = best_filters(search.differences(), filters)
@@ -64,6 +71,15 @@ def cold_start(readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: b
         if best.share > _ENOUGH:
             break
     return best
+
+
+def _thin_combs(track: Unfolding) -> None:
+    """Take any periodic alias off the longest track, and then forget the others."""
+    start, stop = max(track.stretches(Mark.DOUBTFUL), key=np.ptp, default=(0, 0))
+    if stop - start > MEMORY and (wraps := find_pattern(track.samples[start:stop])[0]) is not None:
+        track.samples[start:stop] -= wraps
+        track.lose(0, start)
+        track.lose(stop, len(track))
 
 
 class _Search:
@@ -91,6 +107,13 @@ class _Search:
         readings, curve, differences = self._readings, self._curve, self.differences()
         size = MEMORY // rails_of(readings) - 1
         covariance = Periodogram(differences, filters).covariance(size)
+        # The sine's distortion raises the whole spectrum, and the coherence tells by how much.
+        variance = -math.log(min(coherence(differences, filters[:1])[0], 0.9999)) / (2 * math.pi**2)
+        taps = filters[0]
+        found = (taps @ covariance[:MAX_TAPS, :MAX_TAPS] @ taps.conj()).real / rails_of(readings)
+        lines = hidden_lines(filters, size)
+        covariance *= np.clip(variance / found, 0.4, 1)
+        covariance += lines if rails_of(readings) == 2 else lines.real
         predictor = Predictor(covariance, len(readings), outlier_rate=0.01)
         failure = best = Fit(curve, min(predictor.clearance, MIN_CLEARANCE))
         unseen = self._nominal if self._is_given else curve  # where no folds show the step
@@ -99,9 +122,10 @@ class _Search:
                 break
             track = Unfolding.of(curve.values(readings))
             WrapTracker(predictor.tolerant, Level(), adapts=False).cover(track, 0, len(track))
+            share = float(np.mean(track.marks > int(Mark.LOST)))
+            _thin_combs(track)
             if (measured := measure(track, 0, SAMPLES)) is None:
                 break
-            share = float(np.mean(track.marks > int(Mark.LOST)))
             before, predictor = predictor, Predictor(*measured)
             old = curve
             if not self._is_fixed:

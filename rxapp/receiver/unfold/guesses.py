@@ -10,6 +10,7 @@ from itertools import combinations, product
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rxapp.receiver.unfold.lattice import Basis, Matrix, reduced_basis
@@ -23,6 +24,7 @@ MAX_TAPS = 24
 FAMILIES = 5
 
 _ROWS_A_GUESS = 3
+_TRIALS = [*product((10, 16, 24), (16, 28, 40), (0.005, 0.02, 0.04))]  # taps, windows and noise
 _BEDS: tuple[tuple[Band, ...], ...] = (
     ((0, 0.16, 27), (0, 0.6, 10)),
     ((0, 0.3, 30),),
@@ -37,6 +39,25 @@ def bank(family: int, is_complex: bool) -> Matrix:
     return distinct(
         np.concatenate([shortest(reduced_basis(c), _ROWS_A_GUESS) for c in covariances])
     )
+
+
+def from_windows(differences: NDArray[Any]) -> Matrix:
+    """Filters whose outputs on a few windows are nearly whole numbers, whatever the spectrum.
+
+    It is a simultaneous Diophantine approximation, and needs a signal with little noise.
+    """
+    random, rows = np.random.default_rng(0), []
+    for size, count, noise in _TRIALS:
+        windows = sliding_window_view(differences, size)
+        chosen = np.column_stack(
+            [windows[random.integers(len(windows), size=count)], np.eye(count)]
+        )
+        gram = chosen.T @ chosen.conj()
+        gram[:size, :size] += count * noise**2 * toeplitz(np.r_[2.0, -1, np.zeros(size - 2)])
+        basis = reduced_basis(gram)
+        rows.append(np.pad(basis.filters[:, :size], ((0, 0), (0, MAX_TAPS - size))))
+    filters = np.concatenate(rows)
+    return distinct(filters[filters.any(axis=1)])
 
 
 def shortest(basis: Basis, count: int) -> Matrix:

@@ -15,7 +15,6 @@ Matrix = NDArray[np.complex128]
 
 _LOVASZ = 0.99
 _MAX_SWAPS = 200_000  # rounding could otherwise cycle
-_PLAUSIBLE = 2.2  # the mean squared error, in variances, of a window that is worth following
 
 
 class Basis(NamedTuple):
@@ -44,6 +43,13 @@ def reduced_basis(covariance: NDArray[Any]) -> Basis:
     basis = Basis(identity, np.linalg.cholesky(covariance).astype(complex), identity.copy())
     _reduce(basis)
     return basis
+
+
+def nearest_wraps(values: Matrix, basis: Basis) -> Matrix:
+    """The whole numbers whose adding makes one window of `values` fit the covariance best."""
+    work = np.empty((2, len(values)), complex)
+    first_fit(values, 1, 1e30, basis, work)
+    return work[0]
 
 
 @inner
@@ -92,18 +98,19 @@ def _swap(basis: Basis, row: int, length: float) -> None:
 
 
 @kernel
-def first_fit(values: Matrix, start: int, stride: int, basis: Basis, work: Matrix) -> int:
+def first_fit(values: Matrix, stride: int, tolerance: float, basis: Basis, work: Matrix) -> int:
     """Where the first window of folded `values` that fits the covariance starts; -1 if none does.
 
     Babai's rounding: each filter's output gets the wrap nearest to its prediction from the
-    filters above. `work` has two rows as long as a filter; the first returns the samples' wraps.
+    filters above. A window fits if its mean squared error is under `tolerance` variances.
+    `work` has two rows as long as a filter; the first returns the samples' wraps.
     """
     size = len(basis.root)
     wraps, errors = work[0], work[1]
-    for at in range(start, len(values) - size + 1, stride):
+    for at in range(0, len(values) - size + 1, stride):
         misfit, row = 0.0, 0
         wraps[:] = 0
-        while row < size and misfit < _PLAUSIBLE * min(row + 6, size):
+        while row < size and misfit < tolerance * min(row + 6, size):
             error = 0j
             for column in range(size):
                 error += basis.filters[row, column] * values[at + column]
@@ -114,6 +121,6 @@ def first_fit(values: Matrix, start: int, stride: int, basis: Basis, work: Matri
                 wraps[column] -= whole * basis.inverse[row, column]
             errors[row] = (error - whole) * (1 / basis.root[row, row].real)
             misfit, row = misfit + _power(errors[row]), row + 1
-        if row == size and misfit < _PLAUSIBLE * size:
+        if row == size and misfit < tolerance * size:
             return at
     return -1

@@ -30,6 +30,9 @@ _ROWS_A_SIZE = 8
 _ESTIMATES = ((_POOL, 1.0), (_POOL, 1e3), (2, 1e3), (1, 30.0))
 _LINE = 17  # times the median of a periodogram
 _MAX_ROUNDS = 12
+_NEAR_BINS = np.array([-8, -7, -6, -5, -4, -3, 3, 4, 5, 6, 7, 8])
+_ROOTS_OF_UNITY = np.unique([k / period for period in range(2, 33) for k in range(1, period)])
+_HIDDEN_LINE = 3.0  # steps²
 _MAX_HEIGHT = 1e-9  # its inverse bounds the spectrum where all the filters are blind
 
 
@@ -82,6 +85,12 @@ def improved(differences_for: Callable[[Matrix], Signal], filters: Matrix) -> Ma
     return filters
 
 
+def near_power(power: NDArray[np.float64], frequencies: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The mean of a tapered periodogram beside each frequency, clear of a line there."""
+    bins = np.rint(frequencies * len(power)).astype(int)[:, None] + _NEAR_BINS
+    return power.take(bins, mode="wrap").mean(axis=1)
+
+
 class Periodogram:
     """Of the unfolded differences, by least squares over the filters at each frequency."""
 
@@ -109,6 +118,13 @@ class Periodogram:
         correlation = np.fft.ifft(whitened / self._gains[last])[:size]
         correlation[0] = correlation[0].real * (1 + 1e-11) + 1e-9
         return toeplitz(correlation if self._is_complex else correlation.real)
+
+
+def hidden_lines(filters: Matrix, size: int) -> Matrix:
+    """The covariance of tones at the filters' common zeros, where a periodic signal may hide."""
+    turning = np.exp(2j * np.pi * np.outer(np.arange(max(size, MAX_TAPS)), _ROOTS_OF_UNITY))
+    is_hidden = np.abs(filters @ turning[:MAX_TAPS]).max(axis=0) < 1e-6
+    return toeplitz(_HIDDEN_LINE * turning[:size, is_hidden].sum(axis=1))
 
 
 def _phases(filters: Matrix, windows: Signal) -> NDArray[np.float32]:

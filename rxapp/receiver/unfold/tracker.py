@@ -19,6 +19,7 @@ _CHECKS = (192, 2048, 16384)  # the lengths at which a young track's aliases are
 _LEAST_EVIDENCE = 25.0
 _CAUTION = 3.0
 _START_STRIDE = 3
+_PLAUSIBLE = 2.2  # the mean squared error, in variances, of a window that is worth following
 _MEMORY_WINDOWS = 4096
 _FRESH_WINDOWS = 512
 _RECENT = 160  # samples
@@ -30,10 +31,14 @@ class WrapTracker:
 
     def __init__(self, predictor: Predictor, level: Level, adapts: bool = True) -> None:
         self.predictor, self.level = predictor, level
-        self.open_periods: frozenset[int] = frozenset()
-        """The periods of the patterns that the latest long track left open."""
+        self._open: dict[int, frozenset[int]] = {}  # by the track's start
         self._adapts = adapts
         self._judge = predictor  # the latest that cannot have learnt an alias
+
+    def open_periods(self) -> frozenset[int]:
+        """The periods of the patterns that tracks have left open since the last call."""
+        found, self._open = frozenset().union(*self._open.values()), {}
+        return found
 
     def cover(self, track: Unfolding, start: int, stop: int) -> None:
         """Unfold all that can be of a lost stretch: start, follow both ways, and start again."""
@@ -91,7 +96,9 @@ class WrapTracker:
             found = []
             for basis in self.predictor.bases[-1 - failures % 2 :: -1]:
                 work = np.empty((2, len(basis.root)), complex)
-                offset = first_fit(differences.astype(complex), 0, _START_STRIDE, basis, work)
+                offset = first_fit(
+                    differences.astype(complex), _START_STRIDE, _PLAUSIBLE, basis, work
+                )
                 if offset >= 0:
                     found.append((first + offset, np.append(0, np.cumsum(work[0]))))
             if found:
@@ -106,8 +113,7 @@ class WrapTracker:
         """Take an alias off these samples, and say whether there was one."""
         samples = track.samples[start:stop]
         wraps, open_periods = find_alias(samples, self.predictor, self._judge, caution)
-        if stop - start >= _CHECKS[0]:
-            self.open_periods = open_periods
+        self._open[start] = open_periods if stop - start >= _CHECKS[0] else frozenset()
         exact = samples if wraps is None else samples - wraps
         shift = self.level.shift_of(exact, caution)
         if stop - start >= _CHECKS[1]:

@@ -20,7 +20,7 @@ _HISTORY = 512  # samples that have gone out, kept for the track and for a refit
 _UNSETTLED = 128  # at a window's end, which later samples may yet change
 _LOOK_BACK = 4096
 _LONG_GAP = 96
-_WORTH_A_START = 256
+_WORTH_A_START = 100
 _SPARE_PREDICTORS = 3
 _REFIT_EVERY = 8  # windows, while nothing changes
 _MAX_WAIT = 16  # windows between cold starts
@@ -45,6 +45,7 @@ class Unfolder:
         self._history: Unfolding | None = None
         self._windows = self._wait = self._failures = 0
         self._failure = ""
+        self._open_periods: frozenset[int] = frozenset()
 
     def push(self, readings: Signal) -> Unfolded:
         """Take finite readings, real or complex, and return the samples that are now final."""
@@ -105,6 +106,7 @@ class Unfolder:
         else:
             track = self._recovered(readings, track, past, is_last)
         if self._tracker:
+            self._open_periods |= self._tracker.open_periods()
             if self._windows % _REFIT_EVERY == 0 or self._tracker.predictor.count < 2048:
                 self._tracker.learn(track, past)
             if track.marks[-WINDOW // 4 :].all():
@@ -144,7 +146,7 @@ class Unfolder:
         self, readings: Signal, unknown: Signal, track: Unfolding, past: int
     ) -> Unfolding:
         assert self._curve
-        is_fixed = bool(track.marks[past:].any())
+        is_fixed = bool(track.marks[past:].any() and self._curve.jumps)
         nominal = self._curve if is_fixed else FoldCurve.spanning(unknown, self._step)
         # The loudest part, since silence says nothing of the signal beside it.
         parts = [unknown[at : at + cold_start.SAMPLES] for at in _offsets(len(unknown))]
@@ -174,6 +176,7 @@ class Unfolder:
             tracker = WrapTracker(predictor, self._tracker.level)
             for start, stop in _gaps(track, past, MIN_GAP):
                 tracker.cover(track, start, stop)
+            self._open_periods |= tracker.open_periods()
             if (end := max(np.flatnonzero(track.marks)[-1:].tolist(), default=0)) > latest:
                 self._tracker, latest = tracker, end
 
@@ -204,7 +207,7 @@ class Unfolder:
             "white_noise": tuple(math.sqrt(predictor.white_variance) * step for step in steps),
             "outliers": (predictor.outlier_rate,) * len(steps),
         } | ({"step": steps} if curve.jumps else {})
-        periods = tuple(sorted(tracker.open_periods))
+        periods = tuple(sorted(self._open_periods))
         threshold = sum(steps) / len(steps) / 2
         return Unfolded(*arrays, threshold, predictor.clearance, self._failure, periods, converter)
 
