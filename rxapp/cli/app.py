@@ -1,5 +1,6 @@
 """The `rxapp` command."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
@@ -61,6 +62,7 @@ def _top_level(
 
 def exit_status(arguments: Sequence[str]) -> int:
     """Run a command line. An error is printed as one line, and decides the status."""
+    warnings.filterwarnings("ignore", "Glyph ")  # matplotlib would echo a title's raw characters
     try:
         if len(arguments) > 1 and not arguments[1].strip():  # a Path would make it the folder "."
             raise InputError(f"`rxapp {arguments[0]}` was given an empty name; name a file.")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import one_of, real_number, whole_number
 from rxapp.sim.core.signal import Signal
+from rxapp.sim.core.text import shortened
 from rxapp.sim.link import Link
 
 Input = TypeVar("Input", contravariant=True)
@@ -93,7 +94,7 @@ class StreamInfo:
         kinds = (usual,) if signal is None else (CODES, READINGS)
         return cls(
             link=Link.from_json(values.get("link", "missing")),
-            source=str(values.get("source", "unknown")),
+            source=shortened(str(values.get("source", "unknown")), 300),
             sample_rate_hz=None if rate is None else real_number("sample_rate_hz", rate, 0, 1e12),
             first_symbol_at=whole_number(
                 "first_symbol_at", values.get("first_symbol_at", 0), 0, 2**62
@@ -103,7 +104,7 @@ class StreamInfo:
             else real_number("samples_per_symbol", per_symbol, 1, 1e6),
             carries_test_signal=bool(values.get("carries_test_signal", True)),
             finite=bool(values.get("finite", False)),
-            notes=tuple(map(str, notes)) if isinstance(notes, list) else (),
+            notes=tuple(shortened(str(n), 1000) for n in notes) if isinstance(notes, list) else (),
             kind=one_of("kind", values.get("kind", usual), kinds),
             signal=None if signal is None else Signal.from_json(signal),
             noise_known=bool(values.get("noise_known", per_symbol is None)),

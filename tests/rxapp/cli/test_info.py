@@ -90,6 +90,12 @@ def test_outside_text_neither_steers_nor_fills_the_terminal(tmp_path, capsys, te
     assert all(line.isprintable() and len(line) < 450 for line in lines)
 
 
+def test_a_recordings_long_source_and_notes_are_cut_short():
+    long = {"source": "x" * 9999, "notes": ["\x1b" * 9999]}
+    info = StreamInfo.from_json(StreamInfo(Link(), "").to_json() | long)
+    assert all(text.isprintable() and len(text) <= 1000 for text in (info.source, *info.notes))
+
+
 def test_values_that_are_not_finite_stay_out_of_the_json(tmp_path, capsys):
     np.save(tmp_path / "a.npy", np.float32([np.nan, 0.1]))
     found = described(capsys, tmp_path / "a.npy")
