@@ -93,8 +93,8 @@ class RecordSettings:
 class Backend(Protocol):
     """A source of samples, which it only delivers. Its constructor only checks settings.
 
-    A bad setting or file raises `InputError`, and a failed device `DeviceError`. One that would
-    overflow while nobody reads it may have `rewind()`: stop, and let the next read start afresh.
+    A bad setting or file raises `InputError`, and a failed device `DeviceError`. It may also have
+    `rewind()`: stop, and let the next read start afresh.
     """
 
     def open(self) -> StreamInfo:

@@ -62,6 +62,10 @@ class ReplayBackend:
             self._blocks.close()
         self._blocks = None
 
+    def rewind(self) -> None:
+        """Go back to the file's start."""
+        self.open()
+
     def restart(self, measured: FrontEndSettings) -> Mapping[str, float]:
         """For raw I/Q: go back to the start, after the front end's trial."""
         return self.open().radio

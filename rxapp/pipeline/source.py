@@ -1,31 +1,21 @@
 """Acquisition's steps: a backend, a radio's front end, and the converter model."""
 
 import math
-import time
 from collections import deque
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rxapp.hw.backend import Backend
-from rxapp.hw.files.base import as_signal
 from rxapp.hw.pluto.settings import RadioBackend
 from rxapp.hw.registry import BackendSettings, make_backend
 from rxapp.pipeline.steering import STEERED_BACKENDS
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import Converter
-from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, StreamInfo
-from rxapp.sim.core.text import counted
-from rxapp.sim.link import Link
 
-_TRIAL_SAMPLES = 2**18
-_FEWEST_TRIAL_SAMPLES = 2**12
-_TRIAL_SECONDS = 1.0
-_PATIENCE_SECONDS = 8.0
 _LATENCY_SECONDS = 0.25
 
 
@@ -105,60 +95,16 @@ class Source:
             return replace(info, kind=READINGS)
         is_stated = self._has_threshold or (info.signal and info.signal.fold_threshold)
         if info.samples_per_symbol and not is_stated:
-            info = self._choose_threshold(info)
+            from rxapp.pipeline.threshold import with_threshold  # slow to import
+
+            info, held = with_threshold(info, self._backend)
+            self._held.extend(held)
         self._converter = Converter(info.link, self._seed, wideband=bool(info.samples_per_symbol))
         self._values = calibrated(info.link).values
         if info.signal:
             signal = replace(info.signal, fold_threshold=info.link.fold_threshold)
             return replace(info, kind=CODES, signal=signal, modelled=True)
         return replace(info, kind=READINGS if info.samples_per_symbol else CODES, modelled=True)
-
-    def _choose_threshold(self, info: StreamInfo) -> StreamInfo:
-        from rxapp.receiver.unfold.limits import choose_threshold  # slow to import
-
-        samples = as_signal(self._trial(info))
-        if not len(samples) or (samples == samples[0]).all():
-            raise InputError(
-                f"λ cannot be chosen: the input starts with {counted(len(samples), 'sample')} "
-                "that are all the same. Check the source, or give --lambda."
-            )
-        threshold = float(f"{choose_threshold(samples, info.link.bits):.3g}")
-        peak = max(np.abs(samples.real).max(), np.abs(samples.imag).max())
-        note = (
-            f"Chose λ = {threshold:g} (--lambda) for {counted(info.link.bits, 'bit')}; "
-            f"the first samples reach {peak / threshold:.3g} λ."
-        )
-        link = _rescaled(info.link, threshold)
-        return replace(info, link=link, notes=(*info.notes, note))
-
-    def _trial(self, info: StreamInfo) -> NDArray[Any]:
-        """The longest unbroken run of the first samples.
-
-        A source that can `rewind` starts afresh afterwards; of any other they are kept.
-        """
-        run: list[Block] = []
-        best, best_count, count, began = run, 0, 0, time.monotonic()
-        while count < _TRIAL_SAMPLES and (block := self._backend.read()) is not None:
-            self._held.append(block)
-            if run and (block.overflows or block.index != run[-1].end):
-                run = []
-            run.append(block)
-            count += len(block.samples)
-            if block.end - run[0].index > best_count:
-                best, best_count = run, block.end - run[0].index
-            waited_s = 0.0 if info.finite else time.monotonic() - began
-            if waited_s > (_TRIAL_SECONDS if count >= _FEWEST_TRIAL_SAMPLES else _PATIENCE_SECONDS):
-                break
-        if not count and not info.finite:
-            raise DeviceError(
-                f"No samples came for {_PATIENCE_SECONDS:g} s, so λ cannot be chosen. "
-                "Start the source first, or give --lambda."
-            )
-        if rewind := getattr(self._backend, "rewind", None):
-            rewind()
-            self._held.clear()
-        parts = [block.samples for block in best] or [np.empty((0, info.link.rails))]
-        return np.concatenate(parts)[:_TRIAL_SAMPLES]
 
 
 def _front_end(radio: RadioBackend, info: StreamInfo) -> Backend:
@@ -170,10 +116,3 @@ def _front_end(radio: RadioBackend, info: StreamInfo) -> Backend:
     from rxapp.frontend.synchronised import SynchronisedSource
 
     return SynchronisedSource(radio, info)
-
-
-def _rescaled(link: Link, threshold: float) -> Link:
-    """The same link in another unit; without a symbol clock only the alphabet's shape matters."""
-    scale = threshold / link.fold_threshold
-    alphabet = tuple(scale * level for level in link.alphabet)
-    return replace(link, fold_threshold=threshold, alphabet=alphabet, sigma=scale * link.sigma)

@@ -2,7 +2,6 @@
 
 import itertools
 import time
-from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -11,9 +10,8 @@ import pytest
 import rxapp
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.hw.backend import RecordSettings, SourceSettings
-from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline import acquisition, detection
-from rxapp.pipeline.settings import Limits, MonitorJob, ScoreSettings, whole_run
+from rxapp.pipeline.settings import Limits, MonitorJob, ScoreSettings
 from rxapp.pipeline.source import Source
 from rxapp.sim.channel import NoisySignal
 from rxapp.sim.core.errors import DeviceError, InputError
@@ -26,29 +24,6 @@ from tests.rxapp.pipeline.threads import wait_for
 
 QUIET = Link(sigma=0.1)
 CODES = rxapp.convert(NoisySignal(QUIET, 0).samples(0, 2**16), QUIET)
-FOREVER = Limits(forever=True)
-
-
-@pytest.fixture
-def launch(start):
-    def launch_run(limits=FOREVER, detector=None, score=None, **backend):
-        jobs = whole_run(
-            BackendSettings(**backend),
-            limits,
-            detector or DetectorSettings(),
-            score or ScoreSettings(),
-        )
-        stages = [start(jobs[0])]
-        for job in jobs[1:]:
-            stages.append(start(replace(job, connect=stages[-1].address)))
-        return stages
-
-    return launch_run
-
-
-@pytest.fixture
-def run(launch):
-    return lambda *given, **named: [stage.finished() for stage in launch(*given, **named)][-1]
 
 
 class Scripted:

@@ -1,0 +1,151 @@
+"""`--modulation` through the three stages, on signals that rxapp's transmitter did not make."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zmq
+from scipy.signal import max_len_seq
+
+from rxapp.cli.options import build
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.registry import BackendSettings
+from rxapp.pipeline.settings import Limits, ScoreSettings
+from rxapp.pipeline.source import make_source
+from rxapp.sim.core.errors import InputError
+from tests.hw.test_stream import sink
+from tests.rxapp.pipeline.threads import wait_for
+
+PRBS15 = ScoreSettings(Path("prbs15"))
+RATES = {"sample_rate": 48e3, "symbol_rate": 6e3}
+BENCH = {"modulation": "qam16", "esn0_db": 18, "lambda": 2, "bits": 5, "blocker": "1.513:40"}
+
+
+def flags(**values):
+    """The backend's settings, by the names of their flags."""
+    return vars(build(BackendSettings, values))
+
+
+def prbs_signal(symbols=6000, wrong=()):
+    """Gray 16-QAM of PRBS15 at 8 samples a symbol, turned, off tune, and with I and Q swapped."""
+    bits = max_len_seq(15, taps=[1], length=4 * symbols + 1000)[0][1000:].reshape(-1, 2, 2)
+    bits[wrong, 0, 1] ^= 1
+    levels = np.array([-3, -1, 3, 1])[2 * bits[..., 0] + bits[..., 1]] @ [1, 1j]
+    f = np.abs(np.fft.fftfreq(8 * symbols, 1 / 8))
+    pulse = np.cos(np.pi / 2 * np.clip((f - 0.325) / 0.35, 0, 1))
+    wave = np.fft.ifft(np.tile(np.fft.fft(levels), 8) * pulse)
+    wave = np.roll(wave, 3) * np.exp(1j * (2 + 0.01 * np.arange(len(wave))))
+    noise = np.random.default_rng(0).normal(size=(len(wave), 2)) @ [1, 1j]
+    return (1j * (1000 * wave + 5 * noise).conj()).astype(np.complex64)
+
+
+def counts(figures):
+    return figures.symbols, figures.errors, figures.bit_errors, figures.samples
+
+
+def test_a_file_is_folded_and_counted_against_a_prbs_whichever_way_up(run, tmp_path):
+    np.save(tmp_path / "iq.npy", prbs_signal(wrong=[1000, 2000, 4000]))
+    source = flags(
+        backend="replay", input=tmp_path / "iq.npy", fold=True, modulation="qam16", **RATES
+    )
+    figures = run(Limits(), score=PRBS15, **source).figures
+    assert figures.symbols == pytest.approx(6000, abs=2)
+    assert figures.errors - figures.erased_symbols == 3
+    assert figures.bit_errors == 3 + 4 * figures.erased_symbols < 50
+    assert figures.orientation.endswith("I/Q swapped")
+    assert figures.link.fold_threshold < 300  # the signal's peak is 850
+    assert f"Chose λ = {figures.link.fold_threshold:g}" in figures.notes[-1]
+    assert (figures.ser_bound, figures.ser_from_mer < 1e-9) == (None, True)
+
+
+def test_a_zmq_stream_is_folded_with_no_sample_lost_to_the_choice_of_lambda(run):
+    samples = np.r_[np.zeros(5000, np.complex64), prbs_signal()]
+    messages = [[part.tobytes()] for part in np.array_split(samples, 40)]
+    with sink(zmq.PUSH, messages) as uri:
+        source = flags(backend="zmq", uri=uri, fold=True, modulation="qam16", **RATES)
+        limits = Limits(symbols=len(samples) // 8)
+        figures = run(limits, score=PRBS15, **source).figures
+    assert (figures.samples, figures.dropped_samples, figures.lock) == (len(samples), 0, "locked")
+    assert figures.symbols - figures.errors > 5400
+    assert figures.errors >= 5000 / 8  # the silence counts against the link
+
+
+def test_a_folding_board_is_received_over_iio(run, libiio):
+    source = flags(backend="iio", uri="virtual", modulation="qpsk", symbol_rate=10e3)
+    figures = run(Limits(symbols=8000), **source).figures
+    assert (figures.lock, figures.has_reference) == ("locked", False)
+    assert figures.mer_db > 15
+    assert figures.readings["symbol_rate_hz"] == pytest.approx(10e3, rel=1e-3)
+
+
+def test_lambda_suits_a_signal_that_comes_late_in_a_file(tmp_path):
+    def chosen(samples):
+        np.save(tmp_path / "iq.npy", samples)
+        values = {"input": tmp_path / "iq.npy", "fold": True, "modulation": "qam16", **RATES}
+        source = make_source(build(BackendSettings, {"backend": "replay", **values}))
+        info, first = source.open(), source.read()
+        source.close()
+        assert first.index == 0
+        return info.link.fold_threshold
+
+    signal = prbs_signal()
+    late = np.r_[np.tile(signal / 100, 8), signal]
+    assert chosen(late) == pytest.approx(chosen(signal), rel=0.2)
+    with pytest.raises(InputError, match="constant"):
+        chosen(np.ones(9000, np.complex64))
+
+
+def test_five_bits_receive_beside_a_blocker_where_a_conventional_adc_needs_eleven(run):
+    figures = run(Limits(symbols=60_000), **flags(**BENCH)).figures
+    assert figures.ser_bound == pytest.approx(5.73e-4, rel=0.01)
+    assert (figures.symbols, figures.availability > 0.99) == (60_000, True)
+    assert figures.errors - figures.erased_symbols < 2 * figures.ser_bound * figures.symbols
+    assert figures.ser_conventional > 0.4
+    assert figures.conventional_bits in (10, 11)
+
+
+def test_with_no_blocker_and_fine_steps_the_conventional_adc_meets_the_bound(run):
+    source = flags(modulation="qpsk", esn0_db=7, bits=8)
+    figures = run(Limits(symbols=16_000), **source).figures
+    assert figures.conventional_symbols > 15_000
+    assert figures.ser_conventional == pytest.approx(figures.ser_bound, rel=0.2)
+
+
+def test_a_paced_run_replays_to_the_same_counts_at_any_block_size(run, tmp_path):
+    bench = flags(**BENCH | {"esn0_db": 15}, sample_rate=160e3, record=tmp_path / "run")
+    live = run(Limits(symbols=4000), **bench).figures
+    source = flags(backend="replay", input=tmp_path / "run.sigmf-meta", block_size=777)
+    replayed = run(Limits(), DetectorSettings(workers=2), **source).figures
+    assert live.errors > 20
+    assert (*counts(live), live.ser_bound) == (*counts(replayed), replayed.ser_bound)
+
+
+@pytest.mark.parametrize(
+    ("bench", "keys", "changed"),
+    [
+        (BENCH, "Bk", lambda new: new.link.bits == 6 and "1.513:35" in new.source),
+        ({}, "N", lambda new: new.link.sigma == pytest.approx(10**0.05 / 3)),
+        ({}, "l", lambda new: new.link.fold_threshold < 1 and new.link.sigma == 1 / 3),
+    ],
+    ids=["bits and blocker", "noise", "lambda"],
+)
+def test_a_key_starts_a_new_count_and_a_new_recording(launch, run, tmp_path, bench, keys, changed):
+    source, _, monitor = stages = launch(**flags(**bench, record=tmp_path / "run"))
+    wait_for(lambda: monitor.figures.symbols)
+    for key in keys:
+        source.control.orders.put({"key": key})
+    wait_for(lambda: changed(monitor.figures) and monitor.figures.symbols)
+    source.control.stop.set()
+    assert [stage.finished().fault for stage in stages] == [None] * 3
+    last = tmp_path / f"run-{len(keys) + 1}.sigmf-meta"
+    replayed = run(Limits(), **flags(backend="replay", input=last)).figures
+    assert (replayed.link, counts(replayed)) == (monitor.figures.link, counts(monitor.figures))
+    assert '"bits": 5' in (tmp_path / "run.sigmf-meta").read_text()
+
+
+def test_a_key_that_goes_too_far_is_refused_and_the_run_goes_on(launch):
+    source, _, monitor = launch(**flags(bits=16))
+    source.control.orders.put({"key": "B"})
+    assert "--bits" in wait_for(lambda: source.reports.get("notice"))[0]
+    wait_for(lambda: monitor.figures.symbols)
+    assert "earlier" not in monitor.reports
