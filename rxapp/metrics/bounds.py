@@ -50,7 +50,7 @@ class Bounds:
 
     def conventional_bits(self, achieved: Achieved | None) -> int | None:
         """The bits with which the conventional ADC draws level."""
-        if not (self._rival and achieved):
+        if not (self._rival and achieved and achieved.trusted_share > 0.5):
             return None
         rough = Achieved(round(achieved.mer_db, 1), float(f"{achieved.least_ser:.0e}"))
         return _bits_to_draw_level(self._rival, 10 ** (-self.link.snr_db / 10), rough, self.link)

@@ -20,6 +20,7 @@ from rxapp.study.rival import Rival
 # A cut spoils the symbols beside it, which the modulo receiver never meets.
 _EDGE_SYMBOLS = 32
 _LONGEST_EDGE_SYMBOLS = 512
+_SHARE_RECEIVED = 0.8  # of what there was to receive; with less the modulo ADC has failed
 
 
 class ConventionalCount:
@@ -29,7 +30,7 @@ class ConventionalCount:
         assert info.signal and info.samples_per_symbol
         self._info, self._signal, self._per_symbol = info, info.signal, info.samples_per_symbol
         self._reference = reference
-        self._quality = Quality(info)
+        self._quality, self._unconverted = Quality(info), Quality(info)
         self._symbols = self._errors = 0
         self._rival: Rival | None = None
         self._noise = math.nan
@@ -48,13 +49,17 @@ class ConventionalCount:
                 counter.push(piece)
             final = counter.without_margins()
             self._symbols, self._errors = self._symbols + final.symbols, self._errors + final.errors
-        if (noise := self._receive(unfolded).evm ** 2) > 0:  # NaN if there is no signal here
-            self._rival, self._noise = rival, noise
+        ideal = self._receive(unfolded)
+        if ideal.evm > 0:  # NaN if there is no signal here
+            self._rival, self._noise = rival, ideal.evm**2
+        for piece in as_decided(ideal):
+            self._unconverted.push(piece.detection)
 
     def statistics(self, achieved: Achieved | None) -> dict[str, Any]:
         """Fields of `Statistics`."""
         link, bits = self._info.link, None
-        if self._rival and achieved:
+        least_share = _SHARE_RECEIVED * self._unconverted.trusted_share
+        if self._rival and achieved and achieved.trusted_share >= least_share:
             bits = bits_to_draw_level(self._rival, self._noise, achieved, link, self._signal)
         return {
             "ser_conventional": self._errors / self._symbols if self._symbols else None,

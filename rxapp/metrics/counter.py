@@ -55,9 +55,10 @@ class SerCounter:
         self._symbols = np.empty(0, np.uint16)
         self._erased = np.empty(0, np.bool_)
         self._position = 0  # in the stream, of the first symbol not yet scored
+        self._stretch_start = 0
         self._next_index: int | None = None
         self._realign = self._has_gaps = False
-        self._knows_place = True
+        self._knows_place = len(symbols.orientations) == 1  # else a few symbols fit by chance
         self._failed_searches = 0
 
     @property
@@ -89,9 +90,10 @@ class SerCounter:
             self._realign or decided.index != self._next_index
         )
         if self._next_index is None or is_gap or decided.relock:
-            self._has_gaps |= is_gap
+            self._has_gaps |= self._next_index is not None
             self.flush()
-            self._position, self._failed_searches = decided.index, 0
+            self._position = self._stretch_start = decided.index
+            self._failed_searches = 0
             if self._next_index is not None and (self._realign or decided.relock):
                 self._knows_place = False
             if self.lock == "locked":
@@ -157,7 +159,8 @@ class SerCounter:
         """
         count = len(self._symbols)
         is_placed = self.lock == "locked" or self._search(0, count)
-        is_fragment = not is_placed and self.lock == "searching" and count < _FRAGMENT_SYMBOLS
+        is_short = self._position == self._stretch_start and count < _FRAGMENT_SYMBOLS
+        is_fragment = is_short and not is_placed and self.lock == "searching"
         if is_fragment and not self._knows_place:
             is_placed = self.aligner.find(self._symbols, self._position, with_preambles=True)
         counts = self._compare(count, count)

@@ -18,6 +18,7 @@ class Achieved(NamedTuple):
     mer_db: float
     least_ser: float = 0.0
     """The low end of the SER's interval."""
+    trusted_share: float = 1.0
 
 
 def implied_ser(mer_db: float, link: Link, signal: Signal | None) -> float:

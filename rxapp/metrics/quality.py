@@ -36,6 +36,11 @@ class Quality:
         error, symbols = self.batches.errors.sum(), self.batches.symbols.sum()
         return 10 * math.log10(symbols / error) if 0 < error < math.inf else None
 
+    @property
+    def trusted_share(self) -> float:
+        """Of all symbols so far."""
+        return 1 - self.erased_symbols / self.decided_symbols if self.decided_symbols else 0.0
+
     def push(self, found: Detection) -> None:
         """Take the next decisions."""
         if not len(found):

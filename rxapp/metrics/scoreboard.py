@@ -55,7 +55,7 @@ class Scoreboard:
     ) -> None:
         self.quality = Quality(info)
         self.achieved: Achieved | None = None
-        """As of the latest statistics; None unless most symbols were trusted and right."""
+        """As of the latest statistics; None if the link has failed."""
         self._info = info
         self._detector = detector
         self._reference = reference
@@ -115,8 +115,8 @@ class Scoreboard:
         flow["refused_messages"] += refused_messages
         counts = self._error_counts(unlocked) if self._has_reference() else self._erasures(unlocked)
         least_ser, self.achieved = counts.get("ser_low") or 0.0, None
-        if mer_db is not None and self._is_mostly_trusted() and least_ser < _FAILED_SER:
-            self.achieved = Achieved(mer_db, least_ser)
+        if mer_db is not None and least_ser < _FAILED_SER:
+            self.achieved = Achieved(mer_db, least_ser, self.quality.trusted_share)
         return Statistics(
             **counts,
             **flow,
@@ -145,9 +145,6 @@ class Scoreboard:
             notes=self._notes,
             warnings=self._all_warnings(),
         )
-
-    def _is_mostly_trusted(self) -> bool:
-        return 2 * self.quality.erased_symbols < self.quality.decided_symbols
 
     def _has_reference(self) -> bool:
         known = self._reference is not None or self._info.carries_test_signal
@@ -212,7 +209,7 @@ class Scoreboard:
             if not self._info.signal:
                 missing = _NEVER_FOUND.format(sought, _CHECK_LINK)
                 warnings.append(missing if self._has_reference() else NO_REFERENCE)
-            elif self._has_reference() and self._is_mostly_trusted():
+            elif self._has_reference() and self.quality.trusted_share > 0.5:
                 is_unsent = self._reference and self._info.carries_test_signal
                 remedy = _NOT_SENT if is_unsent else _CHECK_MAPPING
                 warnings.append(_NEVER_FOUND.format(sought, remedy))

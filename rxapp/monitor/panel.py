@@ -80,7 +80,9 @@ def panel(statistics: Statistics, width: int, hint: str = "") -> Panel:
 
 def _heading(statistics: Statistics) -> Table:
     state = wording.state(statistics)
-    is_bad = state in ("pattern lost", "no signal", "no lock") or state.startswith("stalled")
+    is_bad = state in ("pattern lost", "no signal", "no lock", "lock lost") or state.startswith(
+        "stalled"
+    )
     colour = "green" if state == "locked" else "red" if is_bad else "yellow"
     heading = Table.grid(expand=True, padding=(0, 2))
     heading.add_column(ratio=1)

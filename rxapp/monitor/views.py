@@ -61,6 +61,7 @@ class _LineView(ABC):
 
     def __init__(self) -> None:
         self._next_line = 0.0
+        self._line = ""
         self._told: set[str] = set()
 
     def update(self, statistics: Statistics) -> None:
@@ -68,7 +69,9 @@ class _LineView(ABC):
         has_news = statistics.samples or "state" in statistics.readings
         if has_news and time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _LINE_SECONDS
-            show(self._progress(statistics))
+            if (line := self._progress(statistics)) != self._line:
+                show(line)
+            self._line = line
 
     def finish(self, statistics: Statistics, error: str | None) -> None:
         self._tell_remarks(statistics)

@@ -216,12 +216,13 @@ def state(statistics: Statistics) -> str:
         return printable(str(statistics.readings["state"]))
     if not statistics.samples:
         return "waiting for samples"
+    no_lock = "no lock" if statistics.mer_db is None else "lock lost"
     if statistics.failure:
-        return "no lock"
+        return no_lock
     if not statistics.decided_symbols:
         return "no symbols yet"
     if not statistics.has_reference:
-        adaptive = "locked" if statistics.lock == "locked" else "no lock"
+        adaptive = "locked" if statistics.lock == "locked" else no_lock
         return adaptive if statistics.signal else "no reference"
     return {"locked": "locked", "lost": "pattern lost"}.get(statistics.lock, "seeking the pattern")
 

@@ -150,7 +150,7 @@ class Unfolder:
         nominal = self._curve if is_fixed else FoldCurve.spanning(unknown, self._step)
         # The loudest part, since silence says nothing of the signal beside it.
         parts = [unknown[at : at + cold_start.SAMPLES] for at in _offsets(len(unknown))]
-        part = max(parts, key=lambda part: round(float(np.log(np.var(np.diff(part)) + 1e-300))))
+        part = max(parts, key=lambda part: round(math.log(float(np.var(np.diff(part))) + 1e-300)))
         fit = cold_start.cold_start(part, nominal, bool(self._step), is_fixed)
         before = np.count_nonzero(track.marks[past:])
         if fit.predictor:

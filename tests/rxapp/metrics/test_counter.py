@@ -219,3 +219,13 @@ def test_neither_noise_nor_a_dead_link_passes_for_a_prbs(share_of_ones):
 def test_a_prbs_needs_whole_bits():
     with pytest.raises(InputError, match="power of 2"):
         SerCounter("prbs7", SymbolSet.of_rails(5, 1))
+
+
+def test_a_few_symbols_before_a_new_lock_do_not_pass_for_the_pattern():
+    points = constellation("bpsk")
+    pattern = modulation_pattern(points)
+    counter = SerCounter(pattern, SymbolSet.of_constellation(points))
+    counter.push(decided(0, sent(pattern, 0, 4)))
+    counter.push(decided(4, np.zeros((600, 1), np.int16), relock=True))
+    counter.flush()
+    assert not counter.has_locked

@@ -74,7 +74,7 @@ def test_a_folding_board_is_received_over_iio(run, libiio):
     source = flags(backend="iio", uri="virtual", modulation="qpsk", symbol_rate=10e3)
     figures = run(Limits(symbols=8000), **source).figures
     assert (figures.lock, figures.has_reference) == ("locked", False)
-    assert figures.mer_db > 15
+    assert figures.mer_db == pytest.approx(20 * np.log10(1.125 / (1 / 3)), abs=0.4)  # level / σ
     assert figures.readings["symbol_rate_hz"] == pytest.approx(10e3, rel=1e-3)
 
 
