@@ -103,7 +103,7 @@ def _axis_columns(columns: Columns, first: NDArray[Any], choice: str | None) -> 
     steps = np.diff(values, axis=0)
     if not axes and len(values) >= 16:  # elsewhere than first, only fractions in exact steps tell
         exact = (np.ptp(steps, axis=0) < 1e-3 * steps[0]) & (steps[0] < 1)
-        axes = [int(c) for c in np.flatnonzero(exact) if _MAY_BE_TIME.fullmatch(labels[c].name)]
+        axes = [c for c, one in enumerate(labels) if exact[c] and _MAY_BE_TIME.fullmatch(one.name)]
     if not columns.is_ordered:
         return axes
     # Each channel may have its own copy of the times, and a counter may stand anywhere.
@@ -113,8 +113,8 @@ def _axis_columns(columns: Columns, first: NDArray[Any], choice: str | None) -> 
     return axes + [
         column
         for column, label in enumerate(labels)
-        if column not in axes
-        and ((copies[column] and not label.is_voltage) or (counts[column] and label.is_counter))
+        if not (column in axes or label.is_voltage or label.bits)
+        and (copies[column] or (counts[column] and label.is_counter))
     ]
 
 
@@ -200,6 +200,8 @@ def _rate_from_times(label: Label, axis: Axis, facts: Facts) -> tuple[float, str
     unit_s, unit = label.seconds, f"in {label.unit}"
     if unit_s is None:
         unit_s = next((s for s in _UNITS_S if 1e9 < axis.start * s < 4e9), 1)  # Unix time
+        if "date" in label.name.lower() and 3e4 < axis.start < 6e4:  # a spreadsheet's days
+            unit_s = 86_400
         unit = "taken to be in " + ("seconds" if unit_s == 1 else f"units of {unit_s:g} s")
     if stated_hz is None:
         return rate_of(step * unit_s), unit

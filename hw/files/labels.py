@@ -31,7 +31,7 @@ _KEYS = {
     "rate": rf"{_OWNER}(?:{_SAMPLE}~(?:rate|freq(?:uency|uenz)?|clock)|(?<![a-z])f~s(?:amp\w*)?)"
     r"|(?:input~|output~data~)?rate|odr|s~r(?:ate)?|samples~per~sec(?:ond)?"
     r"|sampled~at|(?!max)[a-z ]{0,30}?(?=\W{1,9}[\d.]+ ?(?:[kmg]?sa?/s|[kmg]sps))",
-    "period": r"t~s(?:amp(?:le)?)?|sampl(?:e|ing)~time",
+    "period": r"t~s(?:amp(?:le)?)?|sampl(?:e|ing)~time|clock(?=\W*[\d.]+ ?[numµ]s)",
     "length": r"record~length|(?:number~of~)?(?:data~)?points|samples",
 }
 _FACTS = {

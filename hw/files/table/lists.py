@@ -20,9 +20,11 @@ from rxapp.sim.core.text import quoted
 _FEWEST, _FEWEST_UNDER_HEADINGS = 5, 17  # numbers in a row that is a channel
 _JUDGED_CHARACTERS = 2**13
 _DIGITS_OF_METADATA = 200
-# What stands around a number and is no list: (1+2j), np.float64(1), and an SCPI reply's header.
+# What stands around a number and is no list: (1+2j), np.float64(1), '1', an SCPI header.
 _WRAPPING = re.compile(
-    r"(?:np\.\w+|(?=\([^(),\s]+[ij]\)))\(([^(),\s]++)\)|^:CURVE? |^#(?:8\d{8}|9\d{9})", re.M
+    r"(?:np\.\w+|(?=\([^(),\s]+[ij]\)))\(([^(),\s]++)\)|^:CURVE? |^#(?:8\d{8}|9\d{9})"
+    r"|'(-?\d[\d.e+-]*)'",
+    re.M,
 )
 _LIST = re.compile(r"(?:(?<!\w)\[|\{|\((?=[^()\n]*,))(\s*+[+-]?\.?\d[^\[\]{}()]*+)([]})]?)")
 _NAME = re.compile(r"""([\w.]+)["']?(?:\[\d*\])?\s*[=:]\s*(?:[\w.]+\()?\Z""")
@@ -33,7 +35,7 @@ def list_columns(
     head: str, rest: Iterator[str], files: FormatSettings
 ) -> tuple[Columns, str] | None:
     """The channels of a text that begins with `head`, and a note; None for an ordinary table."""
-    head = _WRAPPING.sub(r"\1", head)
+    head = _WRAPPING.sub(r"\1\2", head)
     start = head[:_JUDGED_CHARACTERS]
     digits, outside = (sum(map(str.isdigit, text)) for text in (start, _LIST.sub("", start)))
     if outside < min(digits / 3, _DIGITS_OF_METADATA):
@@ -60,7 +62,7 @@ def _whole(head: str, rest: Iterator[str]) -> str:
         pieces.append(piece)
         if (size := size + len(piece)) > 4 * MAX_LINE:
             raise InputError(f"It has over {4 * MAX_LINE:,} characters in lists; use columns.")
-    return _WRAPPING.sub(r"\1", "".join(pieces))
+    return _WRAPPING.sub(r"\1\2", "".join(pieces))
 
 
 def _bracketed(text: str) -> Columns:

@@ -30,7 +30,7 @@ class Notation(NamedTuple):
 
 def _word(name: str, digits: str, bits: int, marks: str) -> Notation:
     most = 53 // bits  # a float holds no more
-    pattern = rf"(?:0[{marks}]|\d*'[{marks}])?([{digits}]{{1,{most}}})[{marks}]?"
+    pattern = rf"(?:(?:0|\d*')[{marks}]|{marks[-1]}(?=\w\w))?([{digits}]{{1,{most}}})[{marks}]?"
     return Notation(name, re.compile(pattern, re.I), lambda found: int(found[1], 2**bits), bits)
 
 
@@ -105,7 +105,9 @@ def find_notation(cells: Sequence[str], bits: int | None) -> Notation | None:
     widths = {len(cell) for cell in cells if cell.isdigit()}
     width = widths.pop() if len(widths) == 1 else 0
     is_padded = width > 1 and any(cell.startswith("0") and cell.isdigit() for cell in cells)
-    is_marked = any(re.fullmatch(r"(0b|\d*'b)[01]{3,}|[01]{4,}b", cell) for cell in telling)
+    is_marked = any(
+        re.fullmatch(r"(0|\d*')b[01]{3,}|b[01]{6,}|[01]{4,}b", cell) for cell in telling
+    )
     if (is_marked or (width > 1 and width == bits) or (is_padded and width > 3)) and fits(BINARY):
         return BINARY
     if len(telling) > 0.05 * len(cells) or (bits and telling):

@@ -86,6 +86,11 @@ KINDS = {
     "Signal Tap, bits alone": (signal_tap(False), WORDS, 1e8),
     "a memory dump": (table("", "{:03x}", WORDS), WORDS, None),
     "hex under a heading that is hex": (table("adc", "{:03X}", WORDS), WORDS, None),
+    "ILA, a ramp of codes": (ila("UNSIGNED", "{}", N + 7), N + 7, None),
+    "WaveForms, hex": (table("Bus", "h{:03X}", WORDS), WORDS, None),
+    "WaveForms, binary": (table("Bus", "b{:012b}", WORDS), WORDS, None),
+    "a list of strings": (str([str(a) for a in A]), A, None),
+    "a spreadsheet's dates": (table("Date,a", "{},{}", 45306.5 + N / 864e2, A), A, 1),
     "0x": (table("n,code", "{},0x{:X}", N, WORDS), WORDS, None),
     "0b": (table("", "0b{:b}", WORDS), WORDS, None),
     "Verilog": (table("", "12'h{:03x}", WORDS), WORDS, None),
@@ -162,6 +167,7 @@ RATES = [
     *("Sampling Frequency [kHz];250", "Ts = 4 us", "Ts = 1 ms\nFs = 250 kS/s", "XINCR 4.0E-6"),
     *("Sampling Rate: 250,000 Hz", "Sample rate,250 000 S/s", "Throughput: 250 kSPS", "Δt = 4 µs"),
     *("sampled at 250 kHz", "The_sample rate is 250 kHz", "Fsamp = 250e3", "ODR,250000"),
+    "#CLOCK=4.00uS",
 ]
 KINDS |= {line: (table(f"{line}\na,b", "{},{}", A, B), BOTH, 250e3) for line in RATES}
 NO_RATES = ["Symbol rate: 1200", "Frequency,1kHz", "Period,1ms", "Baud rate = 9600", "sps = 8"]
