@@ -20,6 +20,7 @@ from rxapp.sim.core.stream import RADIO_IQ, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 
 _SAMPLES_PER_SYMBOL = 8
+_COLD_START_SECONDS, _MOST_QUEUED = 2.0, 2**23  # the samples that wait while the receiver locks
 
 
 class PlutoBackend:
@@ -85,7 +86,9 @@ class PlutoBackend:
         libiio.load("adi")
         uri = self._resources.enter_context(reachable(self._uri))
         self._resources.enter_context(libiio.hushed())
-        self._reader = RadioReader(uri, self._pluto, asked.sample_rate_hz or 0, self._waveform)
+        rate_hz = asked.sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
+        queue_s = min(_COLD_START_SECONDS, _MOST_QUEUED / rate_hz) if asked.signal else 0
+        self._reader = RadioReader(uri, self._pluto, rate_hz, self._waveform, queue_s)
         self._resources.callback(self._reader.close)
         self._resources.callback(self._end_recording)
         radio = self._reader.radio

@@ -19,7 +19,7 @@ from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.sim.core.errors import DeviceError
 from rxapp.sim.core.stream import Block, Status
 
-_QUEUE_SECONDS = 0.25
+_LEAST_QUEUE_SECONDS = 0.25
 _POLL_SECONDS = 0.05
 _NOTHING = np.empty((0, 2), np.int16)
 _NOT_MUTED = "It could not be muted: if it still has power, unplug it."
@@ -39,11 +39,13 @@ class RadioReader:
         settings: PlutoSettings,
         sample_rate_hz: float,
         waveform: NDArray[np.complex128] | None,
+        queue_s: float = 0.0,
     ) -> None:
         self._uri = uri
         self._settings = settings
         self._rate_hz = sample_rate_hz
         self._waveform = waveform
+        self._queue_s = max(queue_s, _LEAST_QUEUE_SECONDS)
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
         self._connected = self._has_raised = False
@@ -119,7 +121,7 @@ class RadioReader:
 
     def _start(self) -> None:
         buffer_s = self.radio.buffer_size / self.radio.sample_rate_hz
-        depth = _QUEUE_SECONDS / buffer_s
+        depth = self._queue_s / buffer_s
         self._blocks: queue.Queue[Block | Exception] = queue.Queue(max(round(depth), 2))
         self._index = self._end = self._short_reads = 0
         self._epoch = 0, time.monotonic()

@@ -23,6 +23,7 @@ TOPICS = (
     "blockers",
     "paper",
     "soak",
+    "soak_fold_first",
 )
 _PACKAGES = ("rxapp", "numpy", "scipy", "numba", "pyzmq")
 

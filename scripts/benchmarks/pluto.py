@@ -15,6 +15,8 @@ from rxapp.hw.virtual.pluto.settings import ChannelSettings
 from rxapp.pipeline.source import Source, make_source
 from scripts.benchmarks.row import Row
 
+FOLD_FIRST = "--modulation", "qam16", "--bits", 5, "--lambda", 2, "--blocker", "1.5:30"
+
 
 def run_command(uri: str, *flags: object) -> list[str]:
     """The command line of a run on the radio at `uri`, with JSON output."""
@@ -39,14 +41,40 @@ def rows(quick: bool) -> Iterator[Row]:
             p99_ms = summary["latency_p99_ms"]
             what = "Sample to monitor at 2 MS/s, 99th percentile"
             yield Row(what, f"{p99_ms:.0f} ms", "under 100 ms", p99_ms < 100, summary["ser"])
+    yield from _fold_first_rows(seconds)
     yield _lock_row()
     for flags in [], ["--iq"]:
         yield _accuracy_row(flags, quick)
 
 
+def _fold_first_rows(seconds: float) -> Iterator[Row]:
+    reports = _reports("virtual", *FOLD_FIRST, "--esn0-db", 18, "--duration", seconds)
+    summary = reports[-1]
+    locked = next((report for report in reports if report["lock"] == "locked"), summary)
+    later, rate_hz = summary["overflows"] - locked["overflows"], summary["samples_per_second"]
+    what = f"Virtual Pluto at 2 MS/s for {seconds} s, folded first, with a tone at +30 dB"
+    yield Row(
+        what,
+        f"{rate_hz / 1e6:.2f} MS/s; {locked['overflows']} overflows before the lock, {later} after",
+        "none after",
+        not later and summary["lock"] == "locked" and rate_hz > 2e6 * (1 - 2 / seconds),
+        summary["ser"],
+    )
+    ratio = summary["ser"] / summary["ser_bound"]
+    rival = f"conventional: {summary['ser_conventional']:.2g}, {summary['conventional_bits']} bits"
+    measured = f"{ratio:.2f} × the bound; {rival} to draw level"
+    yield Row(
+        "The same run's SER, at 5 bits", measured, "within 2.5 ×", ratio <= 2.5, summary["ser"]
+    )
+
+
 def _summary(uri: str, *flags: object) -> dict[str, Any]:
+    return _reports(uri, *flags)[-1]
+
+
+def _reports(uri: str, *flags: object) -> list[dict[str, Any]]:
     done = subprocess.run(run_command(uri, *flags), stdout=subprocess.PIPE, text=True, check=True)
-    return json.loads(done.stdout.splitlines()[-1])
+    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def _lock_row() -> Row:
