@@ -5,8 +5,8 @@ from .detectors.result import Detection as Detection
 from .detectors.settings import METHODS as METHODS
 from .hw.files.read import Recording as Recording
 from .hw.files.read import read as read
-from .receiver.chain import Receiver as Receiver
-from .receiver.chain import receive as receive
+from .receiver.receiver import Receiver as Receiver
+from .receiver.receiver import receive as receive
 from .receiver.result import Reception as Reception
 from .receiver.unfold.record import unfold as unfold
 from .receiver.unfold.result import Unfolded as Unfolded

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from rxapp.detectors.result import Decided, Detection, Recent
 from rxapp.detectors.settings import DetectorSettings
-from rxapp.receiver.chain import Receiver
+from rxapp.receiver.receiver import Receiver
 from rxapp.receiver.result import Reception
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import fold
 from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import changed_flags
+from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import CODES, Block, Status, StreamInfo
 from rxapp.sim.pulse import make_pulse
 
@@ -114,8 +115,8 @@ def as_decided(heard: Reception, status: Status | None = None) -> list[Decided]:
 
 def warm_up(info: StreamInfo) -> None:
     """Receive a short made-up signal, so that the kernels load before the clock starts."""
-    assert info.signal
-    signal, per_symbol, is_real = info.signal, 8, not info.link.iq
+    signal, per_symbol = info.signal or Signal("pam4"), 8
+    is_real = not (info.signal and info.link.iq)
     symbols = np.random.default_rng(0).choice(
         constellation(signal.modulation).points, _WARM_UP_SYMBOLS
     )

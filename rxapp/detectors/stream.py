@@ -2,14 +2,12 @@
 
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
 from rxapp.detectors.methods import blocking_for, detect_part
 from rxapp.detectors.result import Decided, Detection, Recent, StreamDetector
 from rxapp.detectors.settings import DetectorSettings
-from rxapp.receiver.unfold.search import search
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import code_dtype
 from rxapp.sim.core.cutter import Cutter, Window
@@ -26,32 +24,12 @@ def make_receiver(info: StreamInfo, settings: DetectorSettings) -> StreamDetecto
     """The receiver for a stream, with its kernels compiled."""
     if info.samples_per_symbol is None:
         return ClockedDetector(info, settings)
-    if info.signal:
-        from rxapp.detectors.adaptive import AdaptiveDetector, warm_up
+    from rxapp.detectors.adaptive import AdaptiveDetector, warm_up
+    from rxapp.detectors.framed import FramedDetector
 
-        detector = AdaptiveDetector(info, settings)
-        warm_up(info)
-        return detector
-    from rxapp.detectors.blind.receiver import BlindReceiver
-
-    class Blind(BlindReceiver):
-        push, flush = BlindReceiver.feed, BlindReceiver.finish
-
-    return Blind(info, settings)
-
-
-def compiling_notice(info: StreamInfo) -> str:
-    """What to tell the user if numba has yet to compile the search for this kind of stream."""
-    kernel = search
-    if info.samples_per_symbol is not None:
-        from rxapp.detectors.blind import kernels
-
-        kernel = kernels.search
-    if (folder := kernel.stats.cache_path) is None:
-        return "Compiling the detector. To do so only once, set NUMBA_CACHE_DIR to a folder."
-    if any(Path(folder).glob("*.search-*.nbi")):
-        return ""
-    return "Compiling the detector for this computer. Only the first run waits for this."
+    detector = AdaptiveDetector(info, settings) if info.signal else FramedDetector(info, settings)
+    warm_up(info)
+    return detector
 
 
 class ClockedDetector:

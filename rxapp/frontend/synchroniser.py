@@ -72,7 +72,7 @@ class Synchroniser:
         return Block(self._index_at(self._done), nothing, overflows)
 
     def _restart(self, origin: int) -> None:
-        self._origin, self._history = origin, SampleHistory(real=False, negligible=0)
+        self._origin, self._history = origin, SampleHistory(real=False)
         self._lock: PilotLock | None = None
         self._done = 0.0  # the position up to which all is delivered or given up
         self.state = SEARCHING

@@ -12,7 +12,7 @@ from rxapp.metrics.level import Achieved, bits_to_draw_level
 from rxapp.metrics.margins import MarginCounter
 from rxapp.metrics.quality import Quality
 from rxapp.metrics.symbol_set import SymbolSet
-from rxapp.receiver.chain import Receiver
+from rxapp.receiver.receiver import Receiver
 from rxapp.receiver.result import Reception
 from rxapp.sim.core.stream import StreamInfo
 from rxapp.study.rival import Rival

@@ -1,4 +1,4 @@
-"""A cold start on one stretch of samples: clock, equaliser and carrier, with no known symbols."""
+"""A cold start on one stretch of samples: clock, equaliser and carrier."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver import lock_detector
+from rxapp.receiver import framing, lock_detector
 from rxapp.receiver.carrier import Oscillator, carrier_line, each_symbol, factors
 from rxapp.receiver.equaliser import Equaliser, Regression, blind_taps, rows
 from rxapp.receiver.filters import BlockerMask, band_edge
@@ -16,7 +16,7 @@ from rxapp.receiver.slicer import Slicer, Symbols, power
 from rxapp.receiver.smoothing import BLOCK, powers, smooth
 from rxapp.receiver.timing import ClockLine, SymbolClock, band_edge_line, envelope_lines
 from rxapp.receiver.tracking import dc_at_symbols, dc_gain, mirrored, sees_image
-from rxapp.receiver.tuner import Tuner
+from rxapp.receiver.tuner import Baseband, Tuner
 
 _CLEAR_LINE = 4.0  # over the highest that noise would be expected to give
 _SMALL_ROLL_OFF = 0.15
@@ -59,6 +59,8 @@ class Acquisition:
         )
         baseband = self._tuner.tune(history, start, stop, wide, dc)
         symbols = round((stop - start) / per_symbol)
+        if nominal.preamble:
+            return self._from_preamble(baseband, mask, dc, start, stop)
         chance = math.log(1 + symbols / 10)
         lines = [band_edge_line(baseband, nominal)] if nominal.pulse.roll_off else []
         strongest = max((line.strength for line in lines), default=0.0)
@@ -82,6 +84,54 @@ class Acquisition:
                     best = max(best, found)
         return best
 
+    def _from_preamble(
+        self, baseband: Baseband, mask: BlockerMask, dc: complex, start: int, stop: int
+    ) -> Synchronisation | NoLock:
+        """Settle on the symbols around one preamble, and on all between two; keep the better."""
+        assert self._nominal.preamble
+        frame, length = self._nominal.preamble.every, len(self._nominal.preamble.symbols)
+        (match, clock), *later = framing.sightings(baseband, self._nominal)
+        if abs(match) < framing.CLEAR_MATCH:
+            return self._without_preamble(start, stop)
+        history = self._front.history
+        if clock.at(frame + length) > stop and not (history.closed and stop >= history.end):
+            return NoLock(1, 0, "framing", "a preamble showed, but no second one yet.")
+
+        def settled(
+            clock: SymbolClock, low: float, high: float, blind: bool
+        ) -> Synchronisation | NoLock:
+            first, last = int(max(clock.at(low), start)), int(min(clock.at(high), stop))
+            line = ClockLine(abs(match), clock, 0.0, phase=0.5 * (match < 0))
+            found = self._from_line(line, mask, dc, first, last, blind)
+            if isinstance(found, NoLock):
+                return found
+            symbols = round((last - first) / clock.period)
+            return replace(found, frame_start=-clock.first_from(first), clock_symbols=symbols)
+
+        tries = []
+        for _, second in later:
+            spaced = replace(clock, period=(second.position - clock.position) / frame)
+            tries += [settled(spaced, -0.5, frame + length, blind) for blind in (False, True)]
+        for reach in (length // 2, length, 3 * length):  # a young clock holds little beyond its fit
+            if isinstance(alone := settled(clock, -reach, length + reach, False), NoLock):
+                break
+            clock = SymbolClock(0, alone.clock.at(alone.frame_start), alone.clock.period)
+        locks = [lock for lock in (*tries, alone) if isinstance(lock, Synchronisation)]
+        # The short stretch fits its own noise, so it must be much the better.
+        return min(locks, key=lambda lock: lock.error_power * (1 + (lock is alone)), default=alone)
+
+    def _without_preamble(self, start: int, stop: int) -> NoLock:
+        samples = self._front.history.read(start, stop, math.nan)
+        count = round(np.count_nonzero(~np.isnan(samples)) / self._nominal.samples_per_symbol)
+        finding = "the readings unfold, but hold no preamble at any timing, in either polarity"
+        if (
+            count > 256
+            and abs((ratio := framing.bandwidth_ratio(samples, self._nominal)) - 1) > 0.05
+        ):
+            other = f"{ratio:.2g} times that symbol rate" if ratio < 3 else "noise"
+            finding += f"; their bandwidth suggests {other}"
+        return NoLock(1, count, "framing", f"{finding}.")
+
     def _from_line(
         self, line: ClockLine, mask: BlockerMask, dc: complex, start: int, stop: int, blind: bool
     ) -> Synchronisation | NoLock:
@@ -92,7 +142,7 @@ class Acquisition:
         real, name = slicer.constellation.is_real, slicer.constellation.name
         sync = Synchronisation(
             clock,
-            Oscillator(start, 0.0, line.carrier),
+            Oscillator(start, line.phase, line.carrier),
             mask,
             front.passband(line.carrier, period, mask),
             dc,
@@ -147,9 +197,8 @@ class Acquisition:
         sync = replace(sync, equaliser=Equaliser(weights[: len(taps)]))
         later = np.array([halves[1], np.roll(halves[0], -1)])
         midway = sync.equaliser.apply(later) * each_symbol(factors(1j * phases))
-        if objection := lock_detector.objection(
-            soft[present], midway[present], slicer, len(weights)
-        ):
+        judged = soft[present], midway[present], slicer, len(weights)
+        if not self._nominal.preamble and (objection := lock_detector.objection(*judged)):
             progress = 3 if "gather" in objection else 4
             return NoLock(
                 progress, count, "decisions", f"{objection}. Check the modulation and the pulse."

@@ -68,13 +68,13 @@ def carrier_line(symbols: Symbols, slicer: Slicer, drifting: bool) -> CarrierLin
     trials = np.tile(tone.astype(np.complex64), (len(chirps), 1))
     for trial, chirp in zip(trials, chirps, strict=True):
         Oscillator(0.0, 0.0, 0.0, chirp).remove(trial, time[0], 1.0)
-    heights = power(fft.fft(trials, size)) / (power(tone).sum() + 1e-300)
+    heights = power(fft.fft(trials, size)) / (power(tone).sum() + 1e-30)
     heights -= np.where(chirps, 4 + 0.03 * heights.max(), 0)[:, None]
     row, top = np.unravel_index(heights.argmax(), heights.shape)
     frequency = (top / size + 0.5) % 1 - 0.5
     for _ in range(3):  # Newton's steps to the peak
         turned = trials[row] * np.exp(-2j * np.pi * frequency * time)
-        line = turned.sum() + 1e-300
+        line = turned.sum() + 1e-30
         frequency += np.clip(
             (turned @ time / line).imag * 6 / np.pi / count**2, -1 / size, 1 / size
         )
@@ -96,13 +96,33 @@ def _ring_weights(slicer: Slicer) -> tuple[int, NDArray[np.complex128]]:
 
 
 def follow(
-    symbols: Symbols, slicer: Slicer, rates: tuple[float, float], limit: float, backward: bool
+    symbols: Symbols,
+    rotating_dc: Symbols,
+    slicer: Slicer,
+    rates: tuple[float, float, float],
+    limit: float,
+    backward: bool,
 ) -> tuple[Symbols, Symbols, NDArray[np.complex128]]:
-    """Run the loop: (corrected symbols, decisions, log of the gain and phase taken off a block)."""
+    """Run the loop at these `rates` for the gain, the phase and the DC level.
+
+    Returns the corrected symbols, the decisions, and two rows of what was taken off each block:
+    the logarithm of its gain and phase, and its multiple of `rotating_dc`.
+    """
     soft, decided = np.empty_like(symbols), np.empty_like(symbols)
-    logs = np.empty(len(symbols) // BLOCK, complex)
-    _loop(symbols, slicer.points, slicer.grid, *rates, limit, backward, soft, decided, logs)
-    return soft, decided, logs
+    taken = np.empty((2, len(symbols) // BLOCK), complex)
+    _loop(
+        symbols,
+        rotating_dc,
+        slicer.points,
+        slicer.grid,
+        rates,
+        limit,
+        backward,
+        soft,
+        decided,
+        taken,
+    )
+    return soft, decided, taken
 
 
 def factors(logs: NDArray[np.complex128]) -> Symbols:
@@ -148,39 +168,41 @@ def _rotate(samples: Symbols, phase: float, frequency: float, curve: float) -> N
 @kernel
 def _loop(
     symbols: Symbols,
+    rotating_dc: Symbols,
     points: Symbols,
     grid: Grid,
-    gain_rate: float,
-    phase_rate: float,
+    rates: tuple[float, float, float],
     limit: float,
     backward: bool,
     soft: Symbols,
     decided: Symbols,
-    logs: NDArray[np.complex128],
+    taken: NDArray[np.complex128],
 ) -> None:
-    """A decision-directed loop, of first order in the gain and second in the phase.
+    """A decision-directed loop, of first order in the gain and DC, and second in the phase.
 
     Its error is the mean of (soft - decided)·decided* over a block. It coasts through a block
     whose mean |soft - decided|² exceeds `limit`.
     """
-    factor, log, frequency = 1 + 0j, 0j, 0.0
-    for step in range(len(logs)):
-        block = len(logs) - 1 - step if backward else step
-        logs[block], single = log, np.complex64(factor)
-        error, distance = np.complex64(0), np.float32(0)
+    gain_rate, phase_rate, dc_rate = rates
+    factor, log, dc, frequency = 1 + 0j, 0j, 0j, 0.0
+    for step in range(taken.shape[1]):
+        block = taken.shape[1] - 1 - step if backward else step
+        taken[0, block], taken[1, block] = log, dc
+        error, dc_error, distance = np.complex64(0), np.complex64(0), np.float32(0)
         for offset in range(BLOCK):
             n = np.uint64(BLOCK * block + offset)
-            value = symbols[n] * single
+            value = (symbols[n] - np.complex64(dc) * rotating_dc[n]) * np.complex64(factor)
             point = (nearest_on_grid(value, grid) if grid.step else nearest_of_all(value, points))[
                 1
             ]
             soft[n], decided[n], miss = value, point, value - point
             error += miss * point.conjugate()
+            dc_error += miss * rotating_dc[n].conjugate()
             distance += miss.real * miss.real + miss.imag * miss.imag
         weight = 1 / BLOCK if distance < limit * BLOCK else 0.0
         frequency += weight * phase_rate * phase_rate / 4 * error.imag
         move = complex(
             weight * gain_rate * error.real, weight * phase_rate * error.imag + frequency
         )
-        log += move
+        log, dc = log + move, dc + weight * dc_rate * dc_error * factor.conjugate()
         factor *= 1 - move * (1 - move * 0.5 * (1 - move * (1 / 3) * (1 - move * 0.25)))

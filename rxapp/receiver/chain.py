@@ -1,164 +1,69 @@
 """The adaptive receiver: unfold, tune, filter, time, equalise, follow the carrier, decide."""
 
 import math
-import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rxapp.receiver.demodulator import Demodulator
 from rxapp.receiver.nominal import Nominal
 from rxapp.receiver.result import Reception
-from rxapp.receiver.slicer import Slicer
 from rxapp.receiver.unfold.result import Unfolded
 from rxapp.receiver.unfold.unfolder import Unfolder
-from rxapp.sim.constellation import Constellation, constellation
-from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import real_number, whole_number
-from rxapp.sim.pulse import Pulse, make_pulse
 
 _BLOCK_SAMPLES = 2**17
 
 
-class Receiver:
-    """Receives a stream of readings, block by block. The arguments are those of `receive`.
+class Chain:
+    """Turns finite readings into stretches of symbols. The last stretch has the latest findings.
 
-    `latency_symbols` caps the window that is decided at once. Full speed needs 8,192 or more.
+    With a second worker, the unfolding runs a block ahead of the rest, on a thread of its own.
     """
 
     def __init__(
-        self,
-        *,
-        modulation: str | ArrayLike | Constellation,
-        samples_per_symbol: float,
-        pulse: str | ArrayLike | Pulse = "rrc:0.35",
-        carrier: float = 0.0,
-        fold_threshold: float | None = None,
-        latency_symbols: int = 16384,
-        workers: int = 1,
+        self, nominal: Nominal, fold_threshold: float | None, latency_symbols: int, workers: int = 1
     ) -> None:
-        self.constellation = constellation(modulation)
-        self._per_symbol = real_number("samples_per_symbol", samples_per_symbol, 1.9, 1e4)
-        self._pulse = make_pulse(pulse, self._per_symbol)
-        self._carrier = real_number("carrier, in cycles a sample,", carrier, -0.5, 0.5)
-        self._latency = max(256, whole_number("latency_symbols", latency_symbols, 1, 2**20))
-        self._demodulator: Demodulator | None = None
-        self._real = False
-        self._count = 0
-        if fold_threshold not in (None, math.inf):
-            fold_threshold = real_number("fold_threshold (--lambda)", fold_threshold, 1e-30, 1e30)
         self._unfolder = None if fold_threshold == math.inf else Unfolder(fold_threshold)
+        self._demodulator = Demodulator(nominal, latency_symbols)
+        self._pool = ThreadPoolExecutor(1) if workers > 1 else None
+        self._failure = ""
+        self._balance = 0  # samples lost less samples unfolded, since the last lock
         self.unfolded: Unfolded | None = None
-        """The latest stretch that was unfolded, with what is known of the converter."""
 
-    def push(self, readings: ArrayLike) -> Reception:
-        """Take the next readings, real or complex, and return the symbols that are ready."""
-        block = self._checked(readings)
-        if not len(block):
-            return self._nothing()
-        demodulator = self._demodulator or self._start(block)
-        starts = range(0, len(block), _BLOCK_SAMPLES)
-        self._count += len(block)
-        parts = (block[start : start + _BLOCK_SAMPLES] for start in starts)
+    def push(self, readings: NDArray[Any]) -> list[Reception]:
+        """Take the next readings, and return the symbols that are ready."""
+        starts = range(0, max(len(readings), 1), _BLOCK_SAMPLES)
+        blocks = [readings[start : start + _BLOCK_SAMPLES] for start in starts]
         if not self._unfolder:
-            return Reception.join([demodulator.push(part) for part in parts])
-        heard = [self._demodulate(self._unfolder.push(part)) for part in parts]
-        return self._with_findings(Reception.join(heard))
+            return [part for block in blocks for part in self._demodulator.push(block)]
+        unfolded: Iterator[Unfolded] = (self._pool.map if self._pool else map)(
+            self._unfolder.push, blocks
+        )
+        return self._explained([part for found in unfolded for part in self._demodulated(found)])
 
-    def flush(self) -> Reception:
-        """The stream has ended or broken: return the rest."""
-        return self.skip(0)
+    def flush(self, lost: int = 0) -> list[Reception]:
+        """Return the rest. What follows comes after a gap, of `lost` readings if that is known."""
+        parts = self._demodulated(self._unfolder.flush()) if self._unfolder else []
+        return self._explained(parts + self._demodulator.flush(lost))
 
-    def skip(self, count: int) -> Reception:
-        """As `flush`, where `count` readings were lost: the symbols' numbers jump to match."""
-        if not self._demodulator:
-            return self._nothing()
-        heard = [self._demodulate(self._unfolder.flush())] if self._unfolder else []
-        return self._with_findings(Reception.join([*heard, self._demodulator.flush(count)]))
+    def _demodulated(self, found: Unfolded) -> list[Reception]:
+        # Samples that are merely doubtful are mostly right, and the symbols show when they are not.
+        parts = self._demodulator.push(found.samples, ~found.lost)
+        if len(found):
+            self.unfolded, self._failure = found, found.failure or self._failure
+        if parts[-1].locked:
+            self._balance = 0
+        else:
+            self._balance += 2 * int(found.lost.sum()) - len(found)
+        return parts
 
-    def _demodulate(self, unfolded: Unfolded) -> Reception:
-        assert self._demodulator
-        if len(unfolded):
-            self.unfolded = unfolded
-        return self._demodulator.push(unfolded.samples, unfolded.trusted)
-
-    def _with_findings(self, heard: Reception) -> Reception:
-        if (found := self.unfolded) is None:
-            return heard
-        if found.failure and not heard.locked:
-            heard = replace(heard, failure=f"unfolding: {found.failure}")
-        if math.isnan(found.clearance):
-            return heard
-        return replace(heard, clearance=found.clearance, fold_threshold=found.fold_threshold)
-
-    def _nothing(self) -> Reception:
-        if self._demodulator:
-            return self._with_findings(self._demodulator.push(np.empty(0)))
-        return Reception.erasures(self.constellation, 0, 0)
-
-    def _start(self, block: NDArray[Any]) -> Demodulator:
-        self._real = block.dtype.kind != "c"
-        one_rail = self._real and not self._carrier
-        if one_rail and not self.constellation.is_real:
-            raise InputError(
-                f"Real readings with no carrier cannot hold {self.constellation.name}. Give I and "
-                "Q as complex readings, or the carrier (--carrier) of a real IF signal."
-            )
-        slicer = Slicer(self.constellation, one_rail)
-        nominal = Nominal(slicer, self._pulse, self._per_symbol, self._carrier, self._real)
-        self._demodulator = Demodulator(nominal, self._latency)
-        return self._demodulator
-
-    def _checked(self, readings: ArrayLike) -> NDArray[Any]:
-        block = np.asarray(readings)
-        if block.ndim != 1 or block.dtype.kind not in "iufc":
-            raise InputError(
-                f"The readings must be one row of numbers, not {block.dtype} of shape "
-                f"{block.shape}. Give I and Q as I + 1j*Q."
-            )
-        if not np.isfinite(block.sum()) and not np.isfinite(block).all():
-            where = self._count + int(np.isfinite(block).argmin())
-            raise InputError(f"Reading {where} is not a finite number; check the data's format.")
-        if self._real and block.dtype.kind == "c" and len(block):
-            raise InputError("The stream began with real readings, and these are complex.")
-        return block
-
-
-def receive(
-    readings: ArrayLike,
-    *,
-    modulation: str | ArrayLike | Constellation,
-    samples_per_symbol: float,
-    pulse: str | ArrayLike | Pulse = "rrc:0.35",
-    carrier: float = 0.0,
-    fold_threshold: float | None = None,
-    workers: int = 1,
-) -> Reception:
-    """The symbols in a record of a modulo ADC's readings, real or complex, in any unit.
-
-    `pulse` is the transmitter's. `carrier` is in cycles a sample, and real readings with one are
-    an IF signal. It and `samples_per_symbol` are nominal. `fold_threshold` is λ: None to find it,
-    or `math.inf` for samples that were never folded. With no lock anywhere, every symbol is
-    erased, and a warning and `failure` say why.
-    """
-    receiver = Receiver(
-        modulation=modulation,
-        samples_per_symbol=samples_per_symbol,
-        pulse=pulse,
-        carrier=carrier,
-        fold_threshold=fold_threshold,
-        workers=workers,
-    )
-    record = np.asarray(readings)
-    if not record.size:
-        raise InputError("There are no readings to receive: the input is empty.")
-    start = receiver.push(record)
-    if (record[:1024] == record[0]).all() and (record == record[0]).all():
-        raise InputError(f"Every reading is {record[0]:g}: the input is constant, with no signal.")
-    heard = Reception.join([start, receiver.flush()])
-    if not heard.erased.all():
-        return replace(heard, failure="")
-    warnings.warn(f"No symbol was received. {heard.failure}", stacklevel=2)
-    return heard
+    def _explained(self, parts: list[Reception]) -> list[Reception]:
+        last, found = parts[-1], self.unfolded
+        if self._balance > 0 and self._failure and not last.locked:
+            last = replace(last, failure=f"unfolding: {self._failure}")
+        if found is not None and not math.isnan(found.clearance):
+            last = replace(last, clearance=found.clearance, fold_threshold=found.fold_threshold)
+        return [*parts[:-1], last]

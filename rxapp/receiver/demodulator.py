@@ -1,5 +1,6 @@
 """From unfolded samples to symbols: search, lock, go back, track, and search again."""
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 
 from rxapp.receiver.acquisition import Acquisition, NoLock
 from rxapp.receiver.carrier import Oscillator
+from rxapp.receiver.framing import vouched
 from rxapp.receiver.history import SampleHistory, runs
 from rxapp.receiver.lock import Downconverter, Synchronisation
-from rxapp.receiver.nominal import Nominal
+from rxapp.receiver.nominal import Nominal, Preamble
 from rxapp.receiver.result import Reception
 from rxapp.receiver.search import HOP_SYMBOLS, LONGEST_SYMBOLS, BurstFinder
 from rxapp.receiver.smoothing import BLOCK
@@ -44,13 +46,15 @@ class Demodulator:
         self._next = SymbolClock(0, 0.0, nominal.samples_per_symbol)
         self._restart()
 
-    def push(self, samples: NDArray[Any], trusted: NDArray[np.bool_] | bool = True) -> Reception:
-        """Take the next samples, and return the symbols that are ready."""
+    def push(
+        self, samples: NDArray[Any], trusted: NDArray[np.bool_] | bool = True
+    ) -> list[Reception]:
+        """Take the next samples, and return the stretches of symbols that are ready."""
         self._history.append(samples, trusted)
         next(self._work)
         return self._collect()
 
-    def flush(self, lost: int = 0) -> Reception:
+    def flush(self, lost: int = 0) -> list[Reception]:
         """Return the rest. What follows comes after a gap, of `lost` samples if that is known."""
         self._history.closed = True
         next(self._work, None)
@@ -61,35 +65,31 @@ class Demodulator:
         return rest
 
     def _restart(self) -> None:
-        negligible = max(2, round(self._nominal.samples_per_symbol / 2))
-        self._history = SampleHistory(self._nominal.real_samples, negligible)
+        self._history = SampleHistory(self._nominal.real_samples)
         self._front = Downconverter(self._nominal, self._history)
         self._acquisition = Acquisition(self._front)
         self._last: Synchronisation | None = None
         self._work = self._run()
 
-    def _collect(self) -> Reception:
-        parts, self._ready = self._ready or [self._erasures(0)], []
-        return replace(Reception.join(parts), **self._readings)
+    def _collect(self) -> list[Reception]:
+        parts, self._ready = self._ready, []
+        return [*parts, self._erasures(0)]  # the last one has the latest readings
 
     def _run(self) -> Waiting[None]:
         start = 0.0
         while found := (yield from self._search(start)):
-            sync, start = found
-            earliest = sync.clock.first_from(max(self._next.position - self._next.period / 2, -0.5))
+            sync, searched = found
             # Learn the equaliser first, then go back with it to where the signal starts.
             training = min(_TRAINING_SYMBOLS, 4 * self._longest)
-            sync, reached = yield from self._follow(sync, 0, training)
-            if reached:
-                sync, reached = yield from self._follow(sync, reached, earliest)
-                sync = self._renumbered(sync, reached)
-                self._starting = True
+            trained, end = yield from self._follow(sync, 0, training)
+            earliest = trained.clock.first_from(max(self._next.at(self._next.symbol - 0.5), -0.5))
+            while end and earliest < end:
+                sync, reached = yield from self._follow(trained, end, earliest)
+                sync, self._starting = self._renumbered(sync, reached), True
                 self._last, _ = yield from self._follow(sync, self._next.symbol, _FAR, self._emit)
-            start = max(
-                start if not reached else 0,
-                self._next.position - self._next.period / 2,
-                start - 256 * sync.clock.period + 1,
-            )
+                # A lock may pass a pause backwards but not forwards. It then starts anew after it.
+                earliest = trained.clock.first_from(self._next.position) + _LONGEST_PAUSE
+            start = max(self._next.at(self._next.symbol - 0.5), 0 if end else searched, start + 1)
         self._erase_until(self._history.end - 0.5)
 
     def _search(self, start: float) -> Waiting[tuple[Synchronisation, int] | None]:
@@ -124,6 +124,8 @@ class Demodulator:
         backward, size, unfitted = goal < symbol, 2 * SHORTEST_WINDOW, 0
         while symbol != goal:
             shortest = min(max(SHORTEST_WINDOW, round(10 / sync.contrast**2) * BLOCK), 4096)
+            if (frame := self._nominal.preamble) and sync.clock_symbols >= frame.every // 2:
+                shortest = frame.every + 2 * len(frame.symbols)
             size = max(min(size, self._longest), shortest)
             if not backward:
                 yield from self._wait_for(sync.clock.at(symbol + 1.05 * size + 2 * MARGIN))
@@ -135,6 +137,12 @@ class Demodulator:
             refit = size < self._longest or unfitted >= min(_REFIT_SYMBOLS, 4 * size)
             window, surprise = self._window(sync, symbol, count, backward, refit)
             held = _held(window, symbol, count, backward) if window else 0
+            if window and frame:
+                sure, is_broken = _vouched(window, frame, backward)
+                if is_broken:
+                    held = min(held, max(sure, 0))
+                elif 0 < sure < count == held < abs(goal - symbol):
+                    held = count = sure  # the next window's preamble will tell
             if held < count and size > shortest:
                 size = min(size // 2, held + MARGIN) // BLOCK * BLOCK
                 continue
@@ -146,13 +154,10 @@ class Demodulator:
             if held < count:
                 break
             unfitted = 0 if refit else unfitted + size
-            size = (
-                size // 2 // BLOCK * BLOCK
-                if surprise > 0.6
-                else size * 2
-                if surprise < 0.2
-                else size
-            )
+            if surprise > 0.6:
+                size = size // 2 // BLOCK * BLOCK
+            elif surprise < 0.2:
+                size *= 2
         return sync, symbol
 
     def _window(
@@ -168,6 +173,8 @@ class Demodulator:
         for _ in range(2):
             if not window or window.surprise < 0.04 + 12 / count:
                 break
+            if count > 8 * SHORTEST_WINDOW and window.bad.mean() > 0.5:
+                break  # a shorter window comes next
             better = window.sync_at(start)
             better = replace(better, equaliser=sync.equaliser.with_taps(better.equaliser))
             window = track(self._front, better, first, count, backward, refit) or window
@@ -182,6 +189,8 @@ class Demodulator:
         self._erase_until(position - self._next.period / 2)
         self._next = SymbolClock(self._next.symbol, position, period)
         sync = replace(sync, clock=self._next)
+        if sync.frame_start is not None:
+            return replace(sync, frame_start=sync.frame_start + self._next.symbol - symbol)
         if self._last is None:
             return sync
         last, symmetry = self._last, self._nominal.slicer.constellation.symmetry
@@ -199,21 +208,24 @@ class Demodulator:
             new_lock[pauses[long, 1]] = True
         new_lock[own.start + window.bad[own].argmin()] |= self._starting
         noise = np.repeat(window.noise.astype(np.float32), BLOCK)
-        arrays = (window.soft, window.indices, window.bad, new_lock, noise)
-        constellation = self._nominal.slicer.constellation
-        self._ready.append(Reception(constellation, first, *(array[own] for array in arrays)))
-        self._next, self._starting = sync.clock, False
+        arrays: tuple[Any, ...] = (window.soft, window.indices, window.bad, new_lock, noise)
+        inverted = sync.frame_start is not None and math.cos(2 * math.pi * _phase(sync)) < 0
         self._readings = {
             "locked": True,
-            "failure": "",
             "samples_per_symbol": sync.clock.period,
             "carrier": sync.oscillator.frequency,
-            "gain": 1 / (sync.gain * abs(sync.equaliser.response(0.1))),
+            "gain": (-1 if inverted else 1) / (sync.gain * abs(sync.equaliser.response(0.1))),
+            "frame_start": sync.frame_start,
         }
+        constellation = self._nominal.slicer.constellation
+        parts = (array[own] for array in arrays)
+        self._ready.append(Reception(constellation, first, *parts, **self._readings))
+        self._next, self._starting = sync.clock, False
         self._forget(self._next.position)
 
     def _erasures(self, count: int) -> Reception:
-        return Reception.erasures(self._nominal.slicer.constellation, self._next.symbol, count)
+        blank = Reception.erasures(self._nominal.slicer.constellation, self._next.symbol, count)
+        return replace(blank, **self._readings)
 
     def _erase_until(self, position: float) -> None:
         symbol = self._next.first_from(position)
@@ -237,6 +249,14 @@ def _phase(sync: Synchronisation) -> float:
     """In cycles, where the clock stands. The equaliser shares the rotation with the oscillator."""
     turned = float(np.angle(sync.equaliser.response(0))) / (2 * np.pi)
     return sync.oscillator.moved_to(sync.clock.position).phase - turned
+
+
+def _vouched(window: TrackedWindow, preamble: Preamble, backward: bool) -> tuple[int, bool]:
+    """`framing.vouched`, counted from the window's first own symbol in the way that it is run."""
+    assert window.sync.frame_start is not None
+    places = (window.first - window.sync.frame_start + np.arange(len(window.soft))) % preamble.every
+    way = slice(-1 - MARGIN, None, -1) if backward else slice(MARGIN, None)
+    return vouched(window.soft[way], window.bad[way], places[way], preamble)
 
 
 def _held(window: TrackedWindow, symbol: int, count: int, backward: bool) -> int:

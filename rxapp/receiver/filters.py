@@ -62,7 +62,7 @@ class BlockerMask:
         size = min(fft.next_fast_len(round(_SEGMENT_SYMBOLS * per_symbol)), len(samples))
         hop = max(size // 4, (len(samples) - size) // _MOST_SEGMENTS, 1)
         segments = sliding_window_view(samples, size)[::hop] * _low_leakage_window(size)
-        density = (np.abs(fft.fft(segments)) ** 2).mean(axis=0) + 1e-300
+        density = (np.abs(fft.fft(segments)) ** 2).mean(axis=0, dtype=float) + 1e-300
         density = np.roll(density, size // 2 - round(carrier * size))
         frequencies = (np.arange(size) - size // 2) / size
         distance = np.abs(frequencies * per_symbol)

@@ -8,16 +8,11 @@ from numpy.typing import NDArray
 
 
 class SampleHistory:
-    """Samples by their index in the stream, in single precision, with their trusted marks.
+    """Samples by their index in the stream, in single precision, with their trusted marks."""
 
-    Up to `negligible` untrusted samples in a row count as trusted: they are outliers that the
-    unfolding has replaced, and the matched filter averages over them.
-    """
-
-    def __init__(self, real: bool, negligible: int) -> None:
+    def __init__(self, real: bool) -> None:
         self.start = self.end = 0
         self.closed = False
-        self._negligible = negligible
         self._samples = np.empty(0, np.float32 if real else np.complex64)
         self._trusted = np.empty(0, bool)
         self._origin = 0
@@ -36,16 +31,13 @@ class SampleHistory:
 
     def has(self, stop: float) -> bool:
         """Whether all that will ever be known of the samples before `stop` is known."""
-        return self.closed or stop + self._negligible + 2 <= self.end
+        return self.closed or stop + 2 <= self.end
 
     def gaps(self, start: int, stop: int) -> NDArray[np.intp]:
-        """The untrusted stretches that touch this range, as rows of (start, stop)."""
-        start = max(start - self._negligible, self.start)
-        trusted = self._trusted[self._slice(start, min(stop + self._negligible, self.end))]
-        if trusted.all():
-            return np.empty((0, 2), np.intp)
-        stretches = start + runs(~trusted)
-        return stretches[stretches[:, 1] - stretches[:, 0] > self._negligible]
+        """The untrusted stretches within this range, as rows of (start, stop)."""
+        start = max(start, self.start)
+        trusted = self._trusted[self._slice(start, min(stop, self.end))]
+        return np.empty((0, 2), np.intp) if trusted.all() else start + runs(~trusted)
 
     def is_whole(self, start: int, stop: int) -> bool:
         """Whether all these samples are at hand, and trusted."""

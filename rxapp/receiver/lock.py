@@ -39,6 +39,8 @@ class Synchronisation:
     """The length of the stretch on which the symbol period was measured."""
     steady_frequency: float = 0.0
     """The carrier's, averaged over windows: what to coast on through a loss of lock."""
+    frame_start: int | None = None
+    """The number of a symbol that opens a preamble."""
     rates: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     """How fast the gain, the phase, the DC level and the noise change; see `smooth`."""
 

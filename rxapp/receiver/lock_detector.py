@@ -31,6 +31,12 @@ def far_from_points(errors: Symbols, slicer: Slicer, error_power: float) -> NDAr
     return _alarms(evidence) | (evidence > 2 * _ALARM)
 
 
+def unchanging(decided: Symbols, slicer: Slicer) -> NDArray[np.bool_]:
+    """Marks the stretches that repeat one symbol for longer than random data would."""
+    repeats = np.r_[False, decided[1:] == decided[:-1]]
+    return _alarms(np.where(repeats, math.log(len(slicer.points)), -_ALARM).astype(np.float32))
+
+
 def is_weak(slicer: Slicer, error_power: float) -> bool:
     """Whether the noise is so strong that `far_from_points` could miss a loss of lock."""
     return error_limit(slicer, error_power) > 0.7 * slicer.unlocked_error

@@ -40,6 +40,8 @@ class Reception:
     """In cycles a sample."""
     gain: float | None = None
     """The signal's rms amplitude at the symbol instants, in the readings' unit."""
+    frame_start: int | None = None
+    """With a preamble, the number of a symbol that opens one; `gain` then has the polarity."""
     clearance: float | None = None
     fold_threshold: float | None = None
 

@@ -14,6 +14,7 @@ LONGEST_SYMBOLS = 16384
 
 _CELL_SYMBOLS = 16
 _SHORTEST_CELLS = 3
+_FRAMED_CELLS = 68  # two hops and a little
 _BURST_OVER_PAUSE = 5  # in power
 
 
@@ -43,6 +44,10 @@ class BurstFinder:
         self._cells += hop
         origin = self._cells - len(self._powers)
         over = self._front.history.closed and self.position >= self._front.history.end
+        if self._front.nominal.preamble:  # which may lie anywhere, so every stretch is tried
+            if over or self._cells > hop:
+                yield from self._ranges([(self._cells - _FRAMED_CELLS, self._cells)])
+            return
         loud = np.sort(self._powers)[-_SHORTEST_CELLS]
         for start, stop in (origin + runs(self._powers > loud / _BURST_OVER_PAUSE)).tolist():
             start = min(start, self._onset) if start == origin else start
@@ -74,8 +79,11 @@ class BurstFinder:
             hops = size * _CELL_SYMBOLS // HOP_SYMBOLS
             if (ended and cells > size // 4) or age == hops or age % every == 0:
                 tries.append((max(start, stop - size), stop))
+        return self._ranges(tries)
+
+    def _ranges(self, tries: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
         end = self._front.history.end
         for first, last in dict.fromkeys(tries):
-            low, high = (int(self._start + cell * self._cell) for cell in (first, last))
+            low, high = (int(self._start + max(cell, 0) * self._cell) for cell in (first, last))
             if min(high, end) - max(low, 0) > 2 * self._cell:
                 yield max(low, 0), min(high, end)

@@ -48,6 +48,8 @@ class ClockLine(NamedTuple):
     clock: SymbolClock
     carrier: float
     """A rough value, in cycles a sample."""
+    phase: float = 0.0
+    """The carrier's, in cycles, where a preamble shows it."""
 
 
 def band_edge_line(baseband: Baseband, nominal: Nominal) -> ClockLine:
@@ -69,7 +71,7 @@ def band_edge_line(baseband: Baseband, nominal: Nominal) -> ClockLine:
     noise = power(products[best]).sum()
     clock, peak = _peaks(products[best], shift, symbols, baseband, nominal, 1)[0]
     carrier = baseband.mixer + centres[best] / nominal.samples_per_symbol
-    return ClockLine(peak / (noise + 1e-300), clock, carrier)
+    return ClockLine(peak / (noise + 1e-30), clock, carrier)
 
 
 def envelope_lines(baseband: Baseband, nominal: Nominal, count: int) -> list[ClockLine]:
@@ -91,7 +93,7 @@ def envelope_lines(baseband: Baseband, nominal: Nominal, count: int) -> list[Clo
     shift, half = round(symbols), math.ceil(symbols / 8)
     near = fft.fft(overshoot.mean() - overshoot)[shift + _near_zero(half)]
     tone = fft.ifft(fft.ifftshift(near))
-    noise = power(tone).sum() + 1e-300
+    noise = power(tone).sum() + 1e-30
     carrier = baseband.mixer + centre / nominal.samples_per_symbol
     found = _peaks(tone, shift, symbols, baseband, nominal, count)
     return [ClockLine(peak / noise, clock, carrier) for clock, peak in found]

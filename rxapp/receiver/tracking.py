@@ -38,8 +38,9 @@ class TrackedWindow:
     noise: NDArray[np.float64]
     """The variance on a rail, for each block."""
     sync: Synchronisation
-    """The new estimates, with the gain and the phase still to be taken from `logs`."""
+    """The new estimates, but for the gain and the phase, and the DC level, of each block."""
     logs: NDArray[np.complex128]
+    offsets: NDArray[np.complex128]
     surprise: float
     """How much the old estimates' errors added to the noise, as a share of it."""
 
@@ -52,6 +53,7 @@ class TrackedWindow:
             clock=SymbolClock(symbol, position, sync.clock.period),
             oscillator=sync.oscillator + Oscillator(position, log.imag / (2 * math.pi), 0.0),
             gain=sync.gain * math.exp(-log.real),
+            dc=sync.dc + complex(self.offsets[block]),
         )
 
 
@@ -67,23 +69,26 @@ def track(
     sync = replace(sync, passband=front.passband_at(sync, sync.clock.at(first + count / 2)))
     halves = front.halves(sync, first, count)
     equalised = sync.equaliser.apply(halves)
-    rates = max(sync.rates[0], 0.03), min(max(1.3 * sync.rates[1], 96 / count, 0.03), 0.7)
+    phase_rate = min(max(1.3 * sync.rates[1], 96 / count, 0.03), 0.7)
+    rates = max(sync.rates[0], 0.03), phase_rate, min(1.3 * sync.rates[2], 0.7)
+    rotating_dc = dc_at_symbols(sync, first, count)
     limit = 3 * lock_detector.error_limit(slicer, sync.error_power * sync.error_swing)
-    soft, decided, logs = carrier.follow(equalised, slicer, rates, limit, backward)
+    soft, decided, (logs, offsets) = carrier.follow(
+        equalised, rotating_dc, slicer, rates, limit, backward
+    )
     bad, contrast = _judge(front, sync, first, soft, decided)
     if count - np.count_nonzero(bad) < 2 * BLOCK:
         return None
 
-    rotating_dc = dc_at_symbols(sync, first, count)
     sums = _BlockSums(soft, decided, bad, rotating_dc)
     error_power = sums.error_power(slicer.constellation.is_real)
-    slope, offsets = slicer.sensitivity(error_power), np.zeros(len(logs), complex)
-    from_dc = dc_gain(sync)
+    slope, from_dc = slicer.sensitivity(error_power), dc_gain(sync)
     chosen = list(sync.rates)
     for _ in range(3):
         measured = logs + sums.gain_errors() / slope
         gains, _, chosen[0] = smooth(measured.real, sums.energies, 1, chosen[0], refit)
-        phases, trend, chosen[1] = smooth(measured.imag, sums.energies, 2, chosen[1], refit)
+        turns = measured.imag * (not slicer.one_rail)
+        phases, trend, chosen[1] = smooth(turns, sums.energies, 2, chosen[1], refit)
         if abs(from_dc) > 0.3 * sync.gain:
             measured = offsets + sums.dc_errors() / carrier.factors(logs) / slope
             offsets, _, chosen[2] = smooth(measured, sums.counts, 0, chosen[2], refit)
@@ -92,7 +97,7 @@ def track(
         soft = (equalised - carrier.each_symbol(offsets) * rotating_dc) * factors
         indices, decided = slicer.decide(soft)
         sums = _BlockSums(soft, decided, bad, rotating_dc)
-        if not chosen[2]:  # only a wandering DC level, which the loop ignores, needs more rounds
+        if not chosen[2]:  # only a wandering DC level needs more rounds
             break
     errors = sums.error_powers(slicer.constellation.is_real)
     mean_error = float(errors @ sums.counts / sums.counts.sum())
@@ -111,8 +116,6 @@ def track(
         clock=clock,
         clock_symbols=clock_symbols,
         oscillator=oscillator,
-        dc=sync.dc
-        + (complex(offsets @ sums.counts / sums.counts.sum()) / from_dc if offsets.any() else 0),
         error_power=error_power,
         error_swing=max(1.0, float(np.quantile(relative, 0.95)) / 1.2) if chosen[3] else 1.0,
         contrast=contrast,
@@ -125,7 +128,9 @@ def track(
         image = _image(front, sync, first, halves, share, factors, misses)
         learnt = replace(learnt, equaliser=equaliser, image=sync.image + image)
         surprise += 4 * mismatch + abs(image) ** 2 / floor
-    return TrackedWindow(first, soft, indices, bad, noise, learnt, logs, surprise)
+    return TrackedWindow(
+        first, soft, indices, bad, noise, learnt, logs, offsets / (from_dc or 1), surprise
+    )
 
 
 def _judge(
@@ -143,6 +148,8 @@ def _judge(
     errors = soft - decided
     errors[bad] = 0
     bad |= lock_detector.far_from_points(errors, slicer, sync.error_power * sync.error_swing)
+    if front.nominal.preamble:  # which vouches for the lock, however weak its pattern
+        return bad | lock_detector.unchanging(decided, slicer), 1.0
     if bad.all() or not lock_detector.is_weak(slicer, sync.error_power * sync.error_swing):
         return bad, max(sync.contrast, 0.5)
     scores = lock_detector.pattern_scores(soft[~bad], slicer)
@@ -171,10 +178,12 @@ def _retime(
     early = sums.timing / (sums.counts + 1e-30) / scale
     middle, rise = fit_trend(early, sums.counts, 1).tolist()
     clock, half, symbols = sync.clock, len(early) * BLOCK / 2, int(sums.counts.sum())
-    deviation = math.sqrt(3 * sums.errors.sum()) / symbols / abs(scale)
+    time = powers(len(early), 1)[1]
+    spread = sums.counts @ time**2 / symbols - (sums.counts @ time / symbols) ** 2
+    deviation = math.sqrt(sums.errors.sum() / (spread + 1e-9)) / symbols / abs(scale)
     if abs(rise) < 4 * deviation:  # no sign that the rate has changed, so the past counts too
         rise *= symbols**3 / (symbols**3 + sync.clock_symbols**3)
-        middle = float(sums.counts @ (early - rise * powers(len(early), 1)[1])) / symbols
+        middle = float(sums.counts @ (early - rise * time)) / symbols
         symbols = max(symbols, sync.clock_symbols)
     period = clock.period * (1 + rise / half)
     position = clock.at(first + half - 0.5) + middle * clock.period - (half - 0.5) * period

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
+from scipy.signal import butter, freqs
 
 from rxapp.sim.core.stream import StreamInfo
 from rxapp.sim.link import Link
@@ -45,6 +46,12 @@ class Bench:
     transients: float = 0.0
     jump_symbols: float = 0.0
     """How long the output takes to ramp through a fold."""
+    echo: tuple[float, float] = (0.0, 0.0)
+    """Its delay in symbols, and its gain. Like the filters, it acts before the noise is added."""
+    butterworth: float | None = None
+    """The cutoff of a 4th-order low-pass filter, in symbol rates."""
+    ac_coupling: float = 0.0
+    """That of a 1st-order high-pass filter."""
     link: Link = field(default_factory=Link)
     seed: int = 0
 
@@ -69,7 +76,8 @@ class Bench:
         edge, beta = np.arange(count + 1) / count - 0.5, self.link.roll_off or 1e-9
         shape = 0.5 - 0.5 * np.sin(np.pi * np.clip(edge / beta, -0.5, 0.5))
         noise = np.fft.rfft(random.normal(0, self.sigma, 2 * count)) * np.sqrt(shape / 2)
-        spectrum = np.resize(np.fft.fft(levels), count + 1) * shape + noise
+        response = shape * self._channel(edge + 0.5)
+        spectrum = np.resize(np.fft.fft(levels), count + 1) * response + noise
         fine = GRID * np.fft.irfft(spectrum, GRID * count)
         signal = map_coordinates(fine, [GRID * (self.times() - start)], mode="grid-wrap")
         return signal * self.gain * np.linspace(1, 1 + self.drift, len(signal))
@@ -90,6 +98,15 @@ class Bench:
         seconds = np.arange(len(readings)) / (SYMBOL_RATE_HZ * self.per_symbol)
         header = ",".join(["Time (s)", "CH1 (V)", "CH2 (V)"][: 1 + self.link.rails])
         np.savetxt(path, np.c_[seconds, readings], "%.10g", ",", header=header, comments="")
+
+    def _channel(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+        gains = 1 + self.echo[1] * np.exp(-2j * np.pi * frequencies * self.echo[0])
+        if self.butterworth:  # less its delay
+            gains *= freqs(*butter(4, self.butterworth, analog=True), frequencies)[1]
+            gains *= np.exp(2.613j * frequencies / self.butterworth)
+        if self.ac_coupling:
+            gains *= 1j * frequencies / (1j * frequencies + self.ac_coupling)
+        return gains
 
     def _rail(self, rail: int) -> NDArray[np.float32]:
         random = np.random.default_rng([self.seed, rail, 1])

@@ -1,4 +1,4 @@
-"""The blind receiver on oscilloscope CSVs from a board model that it is told nothing about."""
+"""`--symbol-rate` on oscilloscope CSVs from a board model that it is told nothing about."""
 
 import dataclasses
 import tempfile
@@ -39,14 +39,14 @@ def rows(quick: bool) -> Iterator[Row]:
     results = [_replay(bench) for bench in draws]
     sers, bound = np.array([result.ser for result in results]), ideal_ser(draws[0].link)
     yield Row(
-        f"Blind CSV replay, worst of {len(draws)} random boards",
+        f"CSV replay, worst of {len(draws)} random boards",
         f"{sers.max() / bound:.2f} × the bound; {sers.mean() / bound:.2f} on average",
         f"≤ {_MOST_OVER_BOUND} ×",
         bool(sers.max() <= _MOST_OVER_BOUND * bound),
         float(sers.max()),
     )
     for bench, result in zip(draws[:2], results, strict=False):
-        what = f"Blind receiver at {bench.per_symbol:g} samples a symbol"
+        what = f"Its receiver at {bench.per_symbol:g} samples a symbol"
         yield Row(what, f"{result.samples_per_second / 1e6:.1f} MS/s", ser=result.ser)
     flawed = dataclasses.replace(draws[0], transients=0.005, hysteresis=0.2, compression=0.1)
     result = _replay(flawed)
