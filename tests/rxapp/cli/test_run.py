@@ -1,6 +1,8 @@
+import json
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 import typer
@@ -8,9 +10,15 @@ import typer
 import rxapp
 from rxapp.cli import stages
 from rxapp.cli.app import app, exit_status
+from rxapp.metrics.scoreboard import Scoreboard
 from rxapp.metrics.statistics import Statistics
+from rxapp.pipeline.compiling import announcing_compiles
 from rxapp.pipeline.supervisor import Supervisor
+from rxapp.sim.core.stream import StreamInfo
+from rxapp.sim.pattern import standard_pattern
 from rxapp.sim.transmitter import periodic_waveform
+from tests.rxapp.metrics.streams import delivery, sent
+from tests.rxapp.receiver.test_recordings import ax25_frames
 from tests.support import last_json
 
 CONTRACT = {
@@ -48,14 +56,57 @@ def test_a_missed_limit_exits_1_after_the_summary_and_the_report(cli, tmp_path, 
 
 
 def test_with_no_reference_the_run_says_so_and_reports_quality_only(cli, tmp_path):
-    link, sent = rxapp.Link(), np.random.default_rng(0).integers(8, size=4096)
-    np.save("codes.npy", rxapp.convert(periodic_waveform(sent, link), link))
+    link, own = rxapp.Link(), np.random.default_rng(0).integers(8, size=4096)
+    np.save("codes.npy", rxapp.convert(periodic_waveform(own, link), link))
     status, out, err = cli("run --backend replay --input codes.npy --output out.npy --json")
     summary = last_json(out)
     assert (status, summary["ser"], summary["decided_symbols"]) == (2, None, 4096)
     assert summary["mer_db"] > 30
     assert err.count("There is no reference") == 1
-    assert np.array_equal(np.load("out.npy")["index"], sent)
+    assert np.array_equal(np.load("out.npy")["index"], own)
+
+
+def test_the_main_job_gives_both_frames_of_a_real_satellite(cli, outside_data, tmp_path):
+    (tmp_path / "pwsat2.wav").symlink_to(outside_data / "real" / "pwsat2.wav")
+    status, out, _ = cli(
+        "run --backend replay --input pwsat2.wav --fold --lambda 270 --bits 4 --modulation bpsk "
+        "--pulse rrc:0.5 --symbol-rate 1200 --carrier 1500 --output symbols.npy --json"
+    )
+    answers = json.loads((outside_data / "real" / "answers.json").read_text())
+    assert (status, last_json(out)["mer_db"] > 22, last_json(out)["ser"]) == (0, True, None)
+    assert ax25_frames(np.load("symbols.npy")["index"]) == answers["pwsat2"]["frames_hex"]
+
+
+def test_a_signal_that_cannot_be_unfolded_is_refused_with_a_remedy(cli, outside_data, tmp_path):
+    (tmp_path / "entrysat.wav").symlink_to(outside_data / "real" / "entrysat.wav")
+    status, _, err = cli(
+        "run --backend replay --input entrysat.wav --fold --lambda 5400 --bits 4 "
+        "--modulation bpsk --pulse rrc:0.5 --symbol-rate 9600 --carrier 12k"
+    )
+    assert status == 2
+    assert "cannot be unfolded" in err and "raise λ" in err
+
+
+@pytest.mark.parametrize(("unlocked", "status"), [(0, 0), (1000, 1)])
+def test_time_without_lock_counts_against_max_ser(cli, monkeypatch, unlocked, status):
+    link = rxapp.Link()
+    board = Scoreboard(StreamInfo(link, "radio"), "block", None)
+    symbols = sent(standard_pattern(link), 0, 5120)
+    board.push(delivery(link, symbols, status={"unlocked_symbols": unlocked}))
+    reports = {"statistics": board.statistics().to_json()}
+    monkeypatch.setattr(Supervisor, "reported", lambda _, stage, topic: reports.get(topic))
+    monkeypatch.setattr(Supervisor, "run", lambda *_: None)
+    ended, out, _ = cli("run --json --max-ser 0.1")
+    assert (ended, last_json(out)["ser"]) == (status, 0)
+    assert last_json(out)["availability"] == 4800 / (4800 + unlocked)
+
+
+def test_only_a_real_compile_is_announced():
+    said, kernel = [], numba.njit(lambda: 1)
+    for _ in range(2):
+        with announcing_compiles(said.append):
+            kernel()
+    assert len(said) == 1 and "NUMBA_CACHE_DIR" in said[0]
 
 
 def test_a_backend_that_cannot_open_ends_the_run_with_its_own_error(cli):
@@ -87,6 +138,12 @@ def test_compiling_is_announced_once_and_a_silent_source_gives_its_cause(cli, mo
         ("run --lambda nan", "--lambda"),
         ("run --oversampling 1000000", "--oversampling"),
         ("run --alphabet 1,1,3", "--alphabet"),
+        ("run --blocker 1.5:40", "--modulation"),
+        ("run --carrier 1k", "--modulation"),
+        ("run --modulation qam17", "qam16"),
+        ("run --modulation qpsk --blocker 1.5", "F:DB"),
+        ("run --modulation qpsk --sigma 1", "--esn0-db"),
+        ("run --fold", "--fold does not apply"),
         ("run --backend plutto", "'pluto'"),
         ("run --symbols 0", "--symbols"),
         ("run --duration -1", "--duration"),
