@@ -21,6 +21,8 @@ from .study.api import simulate as simulate
 from .study.api import sweep as sweep
 from .study.calibration.fit import Calibration as Calibration
 from .study.calibration.fit import calibrate as calibrate
+from .study.design import design as design
+from .study.parts import clip as clip
 from .study.parts import count_errors as count_errors
 from .study.parts import transmit as transmit
 from .study.sweep.result import Result as Result

@@ -1,5 +1,6 @@
 """The functions of the public API."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from typing import Any
@@ -105,6 +106,8 @@ def detect(
 ) -> Detection:
     """Detect symbols from a modulo converter's codes.
 
+    If the link does not fit the codes, it erases them, and warns of the likely cause.
+
     Args:
         codes: One a sample. On an I/Q link they have a column a rail, and so has the result.
         link: The link that they came through.
@@ -131,6 +134,15 @@ def detect(
     columns = checked_codes(array, link.bits).reshape(len(array), link.rails)
     placement = _placement(len(array), link.oversampling, first_symbol_at, burst)
     found = detect_checked(columns, link, placement, settings)
+    if len(found) and found.erased.mean() > 0.5:
+        from rxapp.study.misfit import likely_cause
+
+        cause = likely_cause(columns[:, found.erased.mean(axis=0).argmax()], link)
+        warnings.warn(
+            f"detect erased {found.erased.mean():.0%} of the symbols. {cause} "
+            "rxapp.receive learns the signal from the readings, and needs no link.",
+            stacklevel=2,
+        )
     return found if array.ndim == 2 else found[:, 0]
 
 

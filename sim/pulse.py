@@ -71,13 +71,14 @@ def roll_off_of(pulse: str) -> float:
     (0.35, 0.0)
     """
     family, _, argument = str(pulse).partition(":")
-    if pulse == "sinc":
+    if str(pulse) == "sinc":
         return 0.0
     try:
         roll_off = float(argument if family == "rrc" else "")
     except ValueError:
         raise InputError(
-            f"pulse (--pulse) must be sinc or rrc:ROLL_OFF, such as rrc:0.35; not {pulse!r}."
+            "pulse (--pulse) must be sinc or rrc:ROLL_OFF, such as rrc:0.35; not "
+            f"{reprlib.repr(pulse)}. Other pulses and taps need a modulation (--modulation)."
         ) from None
     return real_number("The roll-off of pulse (--pulse)", roll_off, 0, 1)
 

@@ -1,4 +1,4 @@
-"""`rxapp figures`: redraw the paper's experiments."""
+"""`rxapp figures`: redraw the figures of the docs."""
 
 import json
 from functools import partial
@@ -18,7 +18,7 @@ def figures(
     workers: Workers,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON lines.")] = False,
 ) -> None:
-    """Redraw the experiments of "Fold First, Detect Directly", with the block detector added.
+    """Draw SER against blocker level, and the experiments of "Fold First, Detect Directly".
 
     Each image has its counts in a CSV beside it. It also maps the SER over bits and OF.
     """

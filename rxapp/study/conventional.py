@@ -10,7 +10,7 @@ from rxapp.sim.channel import Noise
 from rxapp.sim.link import Link
 from rxapp.sim.pulse import sampled_spectrum
 from rxapp.sim.transmitter import periodic_waveform
-from rxapp.study.rival import quantise
+from rxapp.study.rival import Rival, quantise
 
 _SAMPLES = 2**19
 _TUNING_SYMBOLS = 4096
@@ -37,6 +37,13 @@ def conventional_ser(link: Link) -> float:
     sent, samples = _trial(link, 2 ** int(np.log2(_SAMPLES / link.oversampling)), seed=1)
     soft = _receive(samples, link, best_input_range(link))
     return float(np.mean((nearest_index(soft, link.alphabet) != sent).any(axis=1)))
+
+
+def bits_to_draw_level(link: Link) -> int:
+    """The fewest bits with which it matches the link's modulo ADC, if that finds every wrap."""
+    samples = _trial(link, _TUNING_SYMBOLS, seed=0)[1][:, 0]
+    rival = Rival(samples, link.oversampling, f"rc:{link.roll_off}")
+    return rival.bits_to_draw_level(link.fold_threshold, link.bits, link.snr_db)
 
 
 def _trial(link: Link, symbols: int, seed: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:

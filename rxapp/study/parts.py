@@ -1,4 +1,4 @@
-"""The public parts of a simulation: the transmitter and the error counter."""
+"""The public parts of a simulation: the transmitter, a conventional ADC and the error counter."""
 
 import math
 from typing import Any
@@ -10,11 +10,12 @@ from rxapp.sim.channel import Noise
 from rxapp.sim.constellation import Constellation, constellation
 from rxapp.sim.core.arrays import checked_samples
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import whole_number
+from rxapp.sim.core.options import real_number, whole_number
 from rxapp.sim.core.signal import DEFAULT_PULSE
 from rxapp.sim.link import Link
 from rxapp.sim.signals import in_silence
 from rxapp.sim.transmitter import periodic_waveform, shaped
+from rxapp.study.rival import Rival
 from rxapp.study.sweep.result import Result
 from rxapp.study.sweep.scoring import aligned, decisions_of, score_symbols
 
@@ -58,6 +59,27 @@ def transmit(
     rate = 8 if samples_per_symbol is None else samples_per_symbol
     waveform = shaped(in_silence(symbols), rate, DEFAULT_PULSE if pulse is None else pulse)
     return waveform(0, math.ceil(len(symbols) * rate))
+
+
+def clip(
+    samples: ArrayLike,
+    bits: int,
+    samples_per_symbol: float | None = None,
+    pulse: str | ArrayLike = DEFAULT_PULSE,
+    carrier: float = 0.0,
+) -> NDArray[Any]:
+    """What a conventional ADC reads at its best gain, in the unit of `samples`.
+
+    The best gain leaves the least distortion after the matched filter that the other arguments
+    describe, as for `receive`; with no `samples_per_symbol`, over the whole band.
+
+    >>> len(set(clip(np.sin(np.arange(100)), bits=2)))
+    4
+    """
+    if samples_per_symbol is not None:
+        real_number("samples_per_symbol", samples_per_symbol, 1, 1e4)
+    carrier = real_number("carrier", carrier, -0.5, 0.5)
+    return Rival(samples, samples_per_symbol, pulse, carrier).readings(bits)
 
 
 def count_errors(sent: ArrayLike, heard: Any, modulation: Modulation) -> Result:

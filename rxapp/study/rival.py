@@ -77,7 +77,8 @@ class Rival:
 
     def readings(self, bits: int) -> NDArray[Any]:
         """The samples as this ADC reads them, in their own unit."""
-        return quantise(self._samples, bits, self.input_range(bits)) + self._centre
+        input_range = self.input_range(bits)
+        return quantise(self._samples, int(bits), input_range) + self._centre
 
     def input_range(self, bits: int) -> float:
         """At its best gain, the ADC clips this far from the signal's mean."""

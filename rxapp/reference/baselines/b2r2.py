@@ -12,9 +12,10 @@ from rxapp.sim.core.jit import cached_jit
 _MAX_SAMPLES = 4096
 _LEAST_RIDGE = 1e-12
 
-LEAKAGES = (0.0, 3e-4, 3e-3)
-"""The DFT joins the record's ends, and what leaks from that joint acts as white noise. These are
-allowances for it, in squared fold steps: a record with quiet ends does best with none."""
+# Each ridge is (share × white noise + leakage × step²) / power. A signal's power gathers where it
+# folds, so a share under 1 suits a record with long quiet ends. One that lacks them needs the
+# allowance for leakage: the DFT joins the ends, and that joint acts as white noise.
+_RIDGES = ((1 / 32, 0.0), (1 / 12, 0.0), (1 / 4, 0.0), (1.0, 0.0), (1.0, 3e-4), (1.0, 3e-3))
 
 
 def check_b2r2(samples: int, is_burst: bool) -> None:
@@ -32,11 +33,7 @@ def check_b2r2(samples: int, is_burst: bool) -> None:
 
 
 def unfold_by_b2r2(
-    folded: Samples,
-    model: SignalModel,
-    guard: float = 0.0,
-    margin: float = BAND_MARGIN,
-    leakage: float | None = None,
+    folded: Samples, model: SignalModel, guard: float = 0.0, margin: float = BAND_MARGIN
 ) -> Samples:
     """Recover a record that was not folded in its outermost samples, nor in the share `guard`.
 
@@ -45,31 +42,31 @@ def unfold_by_b2r2(
 
     The original approaches each solution by gradient descent, whose early stop tames the noise.
     Here each is exact, with a ridge to do that. The supports are nested, so one Cholesky factor
-    solves them all. With no `leakage` each is tried, and the likeliest record is kept.
+    solves them all. Several ridges are tried, and the likeliest record is kept.
     """
-    if leakage is None:
-        found = [unfold_by_b2r2(folded, model, guard, margin, each) for each in LEAKAGES]
-        return min(found, key=model.misfit)
-    support, factor, kept = _prepare(model, len(folded), guard, margin, leakage)
-    beyond = np.fft.irfft(np.fft.rfft(folded) * kept, len(folded))
-    unfolded = folded.copy()
-    unfolded[support] += model.fold_step * round_inwards(factor, -beyond[support] / model.fold_step)
-    return unfolded
+    support, factors, kept = _prepare(model, len(folded), guard, margin)
+    beyond = np.fft.irfft(np.fft.rfft(folded) * kept, len(folded))[support] / model.fold_step
+    found = np.tile(folded, (len(factors), 1))
+    found[:, support] += model.fold_step * np.array([round_inwards(r, -beyond) for r in factors])
+    return found[model.misfit(found).argmin()]
 
 
-@functools.lru_cache(maxsize=len(LEAKAGES))
+@functools.lru_cache(maxsize=1)
 def _prepare(
-    model: SignalModel, samples: int, guard: float, margin: float, leakage: float
-) -> tuple[NDArray[np.intp], Samples, NDArray[np.bool_]]:
-    """The support, innermost first; R with RᵀR = B + ridge on it; and B's bins."""
+    model: SignalModel, samples: int, guard: float, margin: float
+) -> tuple[NDArray[np.intp], list[Samples], NDArray[np.bool_]]:
+    """The support, innermost first; for each ridge, R with RᵀR = B + ridge on it; and B's bins."""
     end = max(1, int(guard * samples / 2))
     inner = np.arange(end, samples - end)
     support = inner[np.argsort(np.abs(inner - (samples - 1) / 2), kind="stable")]
     kept = model.out_of_band(np.fft.rfftfreq(samples), margin)
     projection = np.fft.irfft(kept, samples)[np.abs(support[:, None] - support)]
-    noise = model.white_variance + leakage * model.fold_step**2
-    ridge = max(noise / (model.signal_power + model.noise_power), _LEAST_RIDGE)
-    return support, np.linalg.cholesky(projection + ridge * np.eye(len(support))).T.copy(), kept
+    factors = []
+    for share, leakage in _RIDGES:
+        noise = share * model.white_variance + leakage * model.fold_step**2
+        ridge = max(noise / (model.signal_power + model.noise_power), _LEAST_RIDGE)
+        factors.append(np.linalg.cholesky(projection + ridge * np.eye(len(support))).T.copy())
+    return support, factors, kept
 
 
 @cached_jit(nogil=True, fastmath={"reassoc", "contract"})

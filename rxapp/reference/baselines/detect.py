@@ -33,7 +33,7 @@ _MARGINS = (BAND_MARGIN, 1.2, 1.4, 1.7, 2.2)
 SETTINGS: dict[str, list[dict[str, Any]]] = {
     "prediction": [{}, {"memory": 3}, {"memory": 24}],
     "cbhf": [{}, *({"order": order} for order in range(1, 7))],
-    "b2r2": [{}, *({"margin": m, "guard": g} for m in _MARGINS for g in (0, 0.25))],
+    "b2r2": [{}, *({"margin": m, "guard": g} for m in (1, *_MARGINS) for g in (0, 0.25))],
     "iter-sis": [{}, *({"margin": margin} for margin in (*_MARGINS[1:], 3))],
     "differences": [{}, *({"order": order} for order in range(1, 7))],
 }

@@ -62,10 +62,10 @@ class SignalModel:
         lags = np.arange(len(taps))
         return float(taps @ self.autocovariance(len(taps))[np.abs(lags - lags[:, None])] @ taps)
 
-    def misfit(self, samples: Samples) -> float:
-        """xᵀΣ⁻¹x, which is least for the likeliest record."""
-        white = solve_triangular(_root(self, len(samples)), samples, lower=True, check_finite=False)
-        return float(white @ white)
+    def misfit(self, records: Samples) -> Samples:
+        """xᵀΣ⁻¹x for each row x, which is least for the likeliest."""
+        root = _root(self, records.shape[1])
+        return np.sum(solve_triangular(root, records.T, lower=True, check_finite=False) ** 2, 0)
 
     def whole_steps(self, values: ArrayLike) -> Samples:
         """Q, which rounds to multiples of 2λ."""

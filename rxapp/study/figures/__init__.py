@@ -1,1 +1,1 @@
-"""The experiments of the paper, and the map of the fewest bits."""
+"""The figures of the docs: the fold, blockers, and the experiments of the paper."""

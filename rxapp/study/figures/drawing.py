@@ -18,6 +18,7 @@ from rxapp.study.sweep.result import Result
 Cell = tuple[float, str]
 """The value that colours a cell of a map, and its text."""
 
+_BLOCKER_COLOURS = ("#1f6fb2", "#7a1f5c", "#b5458f", "#dd9cc5")
 _HEAT_MAPS = ("block", "exhaustive", "iter-sis", "cbhf", "b2r2", "prediction")
 _MAP_TITLES = {
     "block": "block",
@@ -29,12 +30,52 @@ _MAP_TITLES = {
 
 def draw(name: str, results: Results) -> dict[str, Figure]:
     """The images of the experiment `name`, by the stems of their files."""
+    if name == "blockers":
+        return {name: _blockers(results)}
     if name == "bits-map":
         return {name: _bits_map(results)}
     if name == "quantisation":
         few_bits = {point: result for point, result in results.items() if point.link.bits <= 2}
         return {name: _quantisation(few_bits), "heat-maps": _heat_maps(results)}
     return {name: _curves(results)}
+
+
+def _blockers(results: Results) -> Figure:
+    figure = Figure((10.5, 4), layout="constrained")
+    figure.suptitle(
+        "16-QAM at Es/N0 18 dB and 8 samples a symbol, from a cold start. "
+        "Emulated, with an ideal fold and a linear front end.",
+        fontsize=10,
+    )
+    panels = grouped(results, lambda point: point.given["blocker"]).values()
+    titles = "Beside a tone", "Beside a QPSK neighbour"
+    for axes, title, panel in zip(figure.subplots(1, 2, sharey=True), titles, panels, strict=True):
+        curves = grouped(panel, lambda point: (point.detector, point.link.bits))
+        for colour, curve in zip(_BLOCKER_COLOURS, curves.values(), strict=True):
+            first = next(iter(curve))
+            is_modulo = first.detector == "receive"
+            label = "modulo ADC" if is_modulo else "conventional"
+            levels = [point.given["blocker_db"] for point in curve]
+            axes.fill_between(
+                levels, *np.transpose([r.interval for r in curve.values()]), fc=colour, alpha=0.15
+            )
+            axes.semilogy(
+                levels,
+                [result.ser or result.ser_high for result in curve.values()],
+                "o-" if is_modulo else "s-",
+                color=colour,
+                linewidth=2.5 if is_modulo else 1.2,
+                markersize=6 if is_modulo else 4,
+                zorder=2 + is_modulo,
+                label=f"{label}, {first.link.bits} bits",
+            )
+        axes.axhline(first.ser_bound, color="#2a9d5c", linestyle="--", label="ideal receiver")
+        axes.set(title=title, xlabel="Blocker over the wanted signal, dB", ylim=(2e-4, 1.5))
+        axes.legend(loc="upper left", fontsize=8, frameon=False)
+        axes.grid(alpha=0.3)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.axes[0].set_ylabel("SER, with its 95 % interval")
+    return figure
 
 
 def _curves(results: Results) -> Figure:

@@ -17,6 +17,7 @@ _SHORT: Axes = {"burst": [4], "padding": [0, _PADDING], "oversampling": [2, 5, 1
 _LONG = {"burst": [64], "oversampling": [1, 5, 10, 15, 20, 25]}
 _MAP = {"bits": [1, 2, 3, 4, 5], "oversampling": [2, 3, 4, 6, 8, 12]}
 _ORACLES = ["conventional-paper", "conventional-unclipped"]
+_BLOCKER_SYMBOLS_A_TRIAL = 200
 _MAP_SYMBOLS_A_TRIAL = 1000
 _MAP_PAPER_SYMBOLS_A_TRIAL = 8  # it errs on a tenth of the symbols or more, and is slow
 
@@ -58,7 +59,19 @@ def _bits_map(trials: int, seed: int) -> list[Point]:
     ]
 
 
+def _blockers(trials: int, seed: int) -> list[Point]:
+    signal: Axes = {"modulation": ["qam16"], "esn0_db": [18], "blocker_db": list(range(0, 61, 5))}
+    sampling = Sampling(trials * _BLOCKER_SYMBOLS_A_TRIAL, max_errors=2000, seed=seed)
+    grids: list[Axes] = []
+    for blocker, threshold, bits in ("1.5:0", 2.0, 5), ("1.5:0:1", 8.0, 7):
+        both = signal | {"blocker": [blocker]}
+        grids.append(both | {"lambda": [threshold], "bits": [bits]})
+        grids.append(both | {"detector": ["conventional"], "bits": [bits, (bits + 11) // 2, 11]})
+    return [point for grid in grids for point in make_grid(grid, sampling)]
+
+
 EXPERIMENTS: dict[str, Callable[[int, int], list[Point]]] = {
+    "blockers": _blockers,
     "quantisation": _quantisation,
     "lambda-1": partial(_with_noise, {"lambda": [1.0]}),
     "lambda-2": partial(_with_noise, {"lambda": [2.0]}),

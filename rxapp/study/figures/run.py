@@ -7,6 +7,7 @@ from rxapp.sim.core.errors import InputError
 from rxapp.study.figures.autocorrelation import draw_autocorrelation
 from rxapp.study.figures.drawing import draw
 from rxapp.study.figures.experiments import EXPERIMENTS
+from rxapp.study.figures.fold import draw_fold
 from rxapp.study.figures.settings import FigureSettings
 from rxapp.study.sweep.plot import save
 from rxapp.study.sweep.run import Sweep
@@ -32,7 +33,7 @@ def make_figure(
         run(sweep)
         images = draw(name, sweep.results)
     else:
-        images = {name: draw_autocorrelation()}
+        images = {name: draw_fold(settings.seed) if name == "fold" else draw_autocorrelation()}
     for stem, figure in images.items():
         save(figure, folder / f"{stem}.png")
     return [folder / f"{stem}.png" for stem in images]

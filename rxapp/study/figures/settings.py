@@ -7,6 +7,8 @@ from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import one_of, option, whole_number
 
 NAMES = (
+    "fold",
+    "blockers",
     "autocorrelation",
     "quantisation",
     "lambda-1",

@@ -62,7 +62,8 @@ def make_grid(
 
 def varied_axes(points: Sequence[Point]) -> dict[str, list[Any]]:
     """The values of each axis on which the points of one grid differ."""
-    values = {name: list(dict.fromkeys(p.given[name] for p in points)) for name in points[0].given}
+    names = [name for name in points[0].given if all(name in point.given for point in points)]
+    values = {name: list(dict.fromkeys(p.given[name] for p in points)) for name in names}
     return {name: values[name] for name in values if len(values[name]) > 1}
 
 

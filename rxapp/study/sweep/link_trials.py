@@ -6,6 +6,7 @@ differ only in those are compared on the same signal.
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,16 @@ from rxapp.sim.burst import BurstShaper, burst_window
 from rxapp.sim.channel import Noise
 from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.link import MAX_BITS
 from rxapp.sim.transmitter import periodic_waveform
-from rxapp.study.conventional import best_input_range
+from rxapp.study.conventional import best_input_range, bits_to_draw_level
 from rxapp.study.rival import quantise
 from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.result import GROUP_SYMBOLS, Tally
 from rxapp.study.sweep.scoring import (
     Decisions,
     Indices,
+    add_rival,
     decisions_of,
     score_symbols,
     score_waveform,
@@ -97,6 +100,15 @@ def run(point: Point, number: int, wanted: int, **settings: float) -> Tally:
     tally.add(score_symbols(counted, Decisions(*parts), levels, labels, group))  # type: ignore[arg-type]
     ideal = nearest_index(samples[:, placement.peaks], link.alphabet)
     tally.ideal_errors = int((ideal != sent)[:, scored].any(axis=2).sum())
+
+    def errors_with(bits: int) -> int:
+        other = replace(link, bits=min(bits, MAX_BITS))
+        rival = replace(point, link=other, detector="conventional")
+        return int((_conventional(rival, samples)[0].indices != sent[0])[scored].any(axis=1).sum())
+
+    if point.detector == "block" and not burst:
+        level = None if number else partial(bits_to_draw_level, link)
+        add_rival(tally, link.bits, errors_with, level)
     return tally
 
 

@@ -1,9 +1,9 @@
 """Trials of any modulation through the channel. Each batch is a cold start on a new draw."""
 
 import dataclasses
-import functools
 import math
 import warnings
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,14 +21,20 @@ from rxapp.sim.transmitter import matched, transmitter
 from rxapp.study.rival import Rival
 from rxapp.study.sweep.point import Modulated, Point
 from rxapp.study.sweep.result import Tally
-from rxapp.study.sweep.scoring import Indices, aligned, nearest, score_symbols, score_waveform
+from rxapp.study.sweep.scoring import (
+    Indices,
+    add_rival,
+    aligned,
+    nearest,
+    score_symbols,
+    score_waveform,
+)
 from rxapp.study.sweep.waveform_trials import unfold_untold
 
 _BATCH_SYMBOLS = 2**15
 _LEAST_SYMBOLS = 2**13  # a receiver gets this many, even if fewer are scored
 _GUARD_SYMBOLS = 64  # at each end: received, but not scored
 _MAX_SAMPLES = 2**25
-_LOCKED_SHARE = 0.9
 
 
 class Draw(NamedTuple):
@@ -102,12 +108,13 @@ def run(point: Point, number: int, wanted: int) -> Tally:
         else:
             tally = score(receive(readings, threshold))
             rival = Rival(samples, rate, signal.pulse)
-            errors = score(receive(rival.readings(link.bits))).result().errors
-            tally.add_ratios({"conventional_ser": (errors, wanted)})
-            if tally.erased_symbols < (1 - _LOCKED_SHARE) * wanted:
-                mer_db = -20 * math.log10(tally.result().evm or 1e-9)
-                needed = rival.bits_to_draw_level(link.fold_threshold, link.bits, mer_db)
-                tally.facts["conventional_bits"] = needed
+            mer_db = -20 * math.log10(tally.result().evm or 1e-9)
+            level = partial(rival.bits_to_draw_level, link.fold_threshold, link.bits, mer_db)
+
+            def errors_with(bits: int) -> int:
+                return score(receive(rival.readings(bits))).result().errors
+
+            add_rival(tally, link.bits, errors_with, None if number else level)
         if point.fold_threshold is None:
             tally.facts["chosen"] = f"lambda={link.fold_threshold:g}"
     tally.ideal_errors = int(np.sum(nearest(ideal[scored], modulation.points) != sent[scored]))
@@ -127,19 +134,20 @@ def draw(signal: Modulated, samples_per_symbol: float, symbols: int, seed: int) 
     return Draw(sent, samples(0, int(symbols * spacing)), points[sent] + noise(0, symbols))
 
 
-@functools.lru_cache(maxsize=64)
+@lru_cache(maxsize=64)
 def chosen_threshold(signal: Modulated, samples_per_symbol: float, bits: int) -> float:
     """The λ that `rxapp run` would choose for this signal, with every blocker on."""
     from rxapp.receiver.unfold.limits import choose_threshold
 
-    samples = draw(with_blockers_on(signal), samples_per_symbol, _LEAST_SYMBOLS, 0).samples
-    return float(f"{choose_threshold(samples, bits):.3g}")
+    return choose_threshold(worst_case(signal, samples_per_symbol), bits)
 
 
-def with_blockers_on(signal: Modulated) -> Modulated:
-    """The signal at its worst moment."""
+def worst_case(signal: Modulated, samples_per_symbol: float) -> NDArray[np.complex64]:
+    """A record of the converter's input with every blocker on."""
     steady = tuple(item.partition("@")[0] for item in signal.channel.blocker)
-    return dataclasses.replace(signal, channel=dataclasses.replace(signal.channel, blocker=steady))
+    channel = dataclasses.replace(signal.channel, blocker=steady)
+    worst = dataclasses.replace(signal, channel=channel)
+    return draw(worst, samples_per_symbol, _LEAST_SYMBOLS, 0).samples
 
 
 def _converter(point: Point) -> Link:

@@ -140,7 +140,7 @@ def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str, y: str =
             axes.plot(places, values, "o-", color=colour, ms=size, lw=size / 4, label=label)
             continue
         _draw_curve(axes, places, results, colour, size, label, detector)
-        if results[0].conventional_ser is not None and "conventional" not in curves:
+        if detector == "receive" and "conventional" not in curves:
             rival = np.array([result.conventional_ser or None for result in results], float)
             axes.plot(
                 places, rival, "s:", color=colour, mfc="none", label=f"{label}: conventional ADC"

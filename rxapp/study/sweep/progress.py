@@ -10,12 +10,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from rxapp.monitor.wording import interval, measured_ser, ratio
+from rxapp.sim.core.text import counted
 from rxapp.study.sweep.grid import varied_axes
 from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.run import Sweep
 
 _WIDTHS = {"symbols": 11, "errors": 8, "SER": 9, "95 % interval": 18, "bound": 8}
-_RIVAL_WIDTHS = {"conventional SER": 16, "bits to draw level": 18}
+_RIVAL_WIDTHS = {"conventional": 12, "level at": 8}
 
 
 def follow(sweep: Sweep, as_json: bool, show_rows: bool = True) -> None:
@@ -54,7 +55,9 @@ class _PointLines:
         self._as_json = as_json
         varied = varied_axes(sweep.points)
         self._axes = {name: max(map(len, map(str, [name, *varied[name]]))) for name in varied}
-        self._has_rival = any(point.detector == "receive" for point in sweep.points)
+        self._has_rival = any(
+            p.detector in ("receive", "block") and not p.framing.burst for p in sweep.points
+        )
         self._columns = self._axes | _WIDTHS | (_RIVAL_WIDTHS if self._has_rival else {})
         self._columns["time left"] = 9
 
@@ -73,7 +76,7 @@ class _PointLines:
         result = self._sweep.table.results[point]
         rival = [
             "" if result.conventional_ser is None else ratio(result.conventional_ser),
-            str(result.conventional_bits or ""),
+            counted(result.conventional_bits, "bit") if result.conventional_bits else "",
         ]
         self._print(
             [

@@ -1,6 +1,7 @@
 """Scores a finite record against what was sent: its symbols, or its waveform."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ Indices = NDArray[np.integer]
 
 _EVIDENCE = 14.0  # in nats, against a correlation that peaks by chance
 _CHUNK = 4096
+_MOST_ERASED = 0.1
 
 
 class Decisions(NamedTuple):
@@ -117,6 +119,26 @@ def score_symbols(
         error = np.sum(np.abs(found.soft[kept] - points[sent[kept]]) ** 2)
         tally.add_ratios({"evm": (error, kept.sum() * np.mean(np.abs(points) ** 2))})
     return tally
+
+
+def add_rival(
+    tally: Tally,
+    bits: int,
+    errors_with: Callable[[int], int],
+    predicted_bits: Callable[[], int] | None,
+) -> None:
+    """Add the errors of a conventional ADC of the same `bits`, and the bits that draw level.
+
+    The prediction takes every wrap to be right, which would flatter. So bits are taken off it
+    while the rival still makes clearly fewer errors.
+    """
+    ours = tally.result()
+    tally.add_ratios({"conventional_ser": (errors_with(bits), ours.symbols)})
+    if predicted_bits and ours.erased_symbols < _MOST_ERASED * ours.symbols:
+        level = predicted_bits()
+        while level > 1 and errors_with(level - 1) < ours.errors - 2 * math.sqrt(ours.errors):
+            level -= 1
+        tally.facts["conventional_bits"] = level
 
 
 def score_waveform(

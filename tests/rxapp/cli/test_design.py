@@ -41,3 +41,17 @@ def test_the_text_has_the_levels_and_a_row_for_each_resolution(capsys):
 def test_a_bad_budget_is_refused(arguments, capsys):
     assert exit_status(["design", *arguments.split()]) == 2
     assert arguments.split()[-2] in capsys.readouterr().err
+
+
+def test_a_converter_that_would_fail_is_told_what_works(capsys):
+    signal = ["--modulation", "qam16", "--esn0-db", "18", "--blocker", "1.5:40:1@9000"]
+    found = design(capsys, *signal, "--bits", "4", "--lambda", "1")
+    assert (found["verdict"], found["conventional_bits"]) == ("fails", None)
+    assert found["predictions"][0]["verdict"] == "coarse"
+    assert exit_status(["design", *signal, *found["warning"].split()[-6:-2]]) == 0
+    assert ": works\nConventional  needs 11 bits" in capsys.readouterr().out
+
+
+def test_a_channel_needs_a_modulation(capsys):
+    assert exit_status(["design", "--blocker", "1.5:40"]) == 2
+    assert "--blocker needs --modulation" in capsys.readouterr().err

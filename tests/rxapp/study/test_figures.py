@@ -7,7 +7,7 @@ from rxapp.cli.app import exit_status
 from rxapp.study.figures import experiments
 from rxapp.study.figures.drawing import draw
 from rxapp.study.figures.experiments import EXPERIMENTS
-from rxapp.study.figures.settings import NAMES, PAPER_TRIALS
+from rxapp.study.figures.settings import PAPER_TRIALS
 from rxapp.study.sweep.table import SweepFile
 from tests.support import last_json
 
@@ -32,7 +32,7 @@ def test_an_unknown_figure_is_refused(capsys):
     assert "Did you mean 'lambda-1'" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "autocorrelation"])
+@pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_figures_in_the_docs_hold_every_point_at_full_length(name, tmp_path):
     copy = tmp_path / "copy.csv"
     copy.write_bytes((PUBLISHED / f"{name}.csv").read_bytes())
