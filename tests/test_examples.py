@@ -30,3 +30,10 @@ def test_ofdm_survives_the_fold_and_not_the_clipping(run, capsys):
     run("ofdm.py")
     _, modulo, clipping = (float(line.split()[-3]) for line in capsys.readouterr().out.splitlines())
     assert modulo < 0.001 < 0.02 < clipping
+
+
+def test_the_llrs_are_true_and_the_decoder_gains_from_them(run, capsys):
+    run("coded_link.py")
+    raw, predicted, decoded = (float(w.split()[-1]) for w in capsys.readouterr().out.splitlines())
+    assert predicted == pytest.approx(raw, rel=0.2)
+    assert decoded < 0.001 < 0.005 < raw

@@ -16,7 +16,7 @@ from rxapp.sim.pulse import raised_cosine_spectrum
 
 WORKS, MARGINAL, FAILS = "works", "marginal", "fails"
 
-# Fitted to sweeps of the block detector; docs/design.md has the comparison.
+# Fitted to sweeps of the block detector; docs/sweeps.md has the comparison.
 _WORKS_FROM_BITS = 1.5
 _FAILS_BELOW_BITS = 0.25
 _UNFOLDS_FROM_SIGMAS = 4.5

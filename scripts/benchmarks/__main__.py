@@ -21,6 +21,7 @@ TOPICS = (
     "captures",
     "converters",
     "blockers",
+    "design",
     "paper",
     "soak",
     "soak_fold_first",

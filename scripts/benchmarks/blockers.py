@@ -35,12 +35,12 @@ class Scene(NamedTuple):
     rate: float
     fold_threshold: float
     bits: int
-    count: int = 1
+    blockers: int = 1
     start: float = -np.inf
     ramp: float = 0.0
 
     def __str__(self) -> str:
-        kind = "QPSK neighbour" if self.rate else "Tone" if self.count == 1 else "Two tones"
+        kind = "QPSK neighbour" if self.rate else "Tone" if self.blockers == 1 else "Two tones"
         return f"{kind}, +{self.level_db:g} dB, λ {self.fold_threshold:g}, {self.bits} bits"
 
 
@@ -68,7 +68,7 @@ SCENES = (Scene(40, 0, 2, 5), Scene(60, 0, 4, 6), Scene(20, 1, 4, 6), Scene(40, 
 def rows(quick: bool) -> Iterator[Row]:
     """The rows of the report."""
     draws, few = (3, 1) if quick else (20, 5)
-    for scene in (*SCENES, SCENES[0]._replace(count=2)):
+    for scene in (*SCENES, SCENES[0]._replace(blockers=2)):
         yield _steady(scene, draws, has_target=True)
     for scene in SCENES:
         fewer = scene._replace(fold_threshold=scene.fold_threshold / 2, bits=scene.bits - 1)
@@ -100,7 +100,7 @@ def trial(scene: Scene, seed: int, flaws: rxapp.Flaws | None = None) -> Trial:
 
 def _draw(scene: Scene, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     generator = np.random.default_rng([seed, 1])
-    offsets = generator.uniform(1.3, 2, scene.count) * generator.choice([-1, 1], scene.count)
+    offsets = generator.uniform(1.3, 2, scene.blockers) * generator.choice([-1, 1], scene.blockers)
     blockers = (
         Blocker(offset, scene.level_db, scene.rate, scene.start, ramp=scene.ramp)
         for offset in offsets

@@ -85,7 +85,8 @@ def _call(name: str, function: Callable[..., Any], offered: dict[str, Any]) -> A
     except ValueError:  # a built-in
         return function(next(iter(offered.values())))
     fixed = getattr(function, "keywords", {})
-    in_place, by_name = [], {}
+    in_place = []
+    by_name: dict[str, Any] = {}
     for place, parameter in enumerate(parameters):
         key, is_needed = parameter.name, parameter.default is parameter.empty
         if parameter.kind is parameter.VAR_KEYWORD:

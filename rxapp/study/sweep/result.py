@@ -128,7 +128,9 @@ class Tally:
         """The totals, with the SER's 95 % interval."""
         kinds = sorted(self.groups)
         errors, symbols = np.repeat(kinds, [self.groups[kind] for kind in kinds], axis=0).T
-        more = {name: above / below for name, (above, below) in self.ratios.items() if below}
+        more: dict[str, Any] = {
+            name: above / below for name, (above, below) in self.ratios.items() if below
+        }
         if "evm" in more:
             more["evm"] **= 0.5
         return Result(
