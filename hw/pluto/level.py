@@ -21,14 +21,14 @@ _LOUDEST_ADC_NOISE_DBFS = -40.0
 _LOUDEST_INPUT_NOISE_DBFS = -60.0  # at a gain of 0 dB
 
 
-class Level(NamedTuple):
+class AdcLevel(NamedTuple):
     """A buffer's power without DC, over that of a full-scale tone, and its share at the rails."""
 
     dbfs: float
     clipped_share: float
 
     @classmethod
-    def of(cls, iq: NDArray[np.int16]) -> "Level":
+    def of(cls, iq: NDArray[np.int16]) -> "AdcLevel":
         """The level of samples shaped (count, 2)."""
         power = float(iq[:_METERED_SAMPLES].astype(np.float32).view(np.complex64).var())
         dbfs = 10 * math.log10(max(power, 1e-2) / FULL_SCALE**2)
@@ -49,7 +49,7 @@ class Level(NamedTuple):
     def gain_change_db(self) -> float:
         """What would bring the level to the target; 0 while it is near enough.
 
-        >>> Level(-40.0, 0.0).gain_change_db, Level(-18.0, 0.0).gain_change_db
+        >>> AdcLevel(-40.0, 0.0).gain_change_db, AdcLevel(-18.0, 0.0).gain_change_db
         (27.0, 0.0)
         """
         if self.clips:
@@ -69,7 +69,7 @@ class LevelMeter:
         """The block's own readings, and its level."""
         if not len(block.samples):
             return block.status
-        level = Level.of(block.samples)
+        level = AdcLevel.of(block.samples)
         self._clipped_at = block.end if level.clips else self._clipped_at
         self.clips = block.end - self._clipped_at < self._memory
         self.is_loud = level.exceeds_own_noise(float(block.status.get("rx_gain_db", math.inf)))

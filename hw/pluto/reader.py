@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rxapp.hw import libiio
 from rxapp.hw.outage import Outage
 from rxapp.hw.pluto.found import FoundSettings
-from rxapp.hw.pluto.level import Level
+from rxapp.hw.pluto.level import AdcLevel
 from rxapp.hw.pluto.radio import Radio
 from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.sim.core.errors import DeviceError
@@ -159,7 +159,7 @@ class RadioReader:
                 self._outage.delivered()
                 return
             room_db = self._highest_gain_db - radio.rx_gain_db
-            if radio.change_rx_gain(min(Level.of(iq).gain_change_db, room_db)):
+            if radio.change_rx_gain(min(AdcLevel.of(iq).gain_change_db, room_db)):
                 return
             self._short_reads += len(iq) < radio.buffer_size
             self._put(Block(index, iq, status=self._status()))

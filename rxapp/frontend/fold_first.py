@@ -29,14 +29,14 @@ _FLAT_BAND = 0.4  # of the radio's filters, in cycles a sample
 _SIGNAL_OVER_FLOOR = 1.5
 
 
-class Levels(NamedTuple):
+class BandPowers(NamedTuple):
     """Powers in a band one symbol rate wide, in squared counts. Their ratio is Es/N0."""
 
     signal: float
     noise: float
 
 
-def measure_levels(samples: NDArray[np.complex64], signal: Signal, per_symbol: float) -> Levels:
+def measure_levels(samples: NDArray[np.complex64], signal: Signal, per_symbol: float) -> BandPowers:
     """From the spectrum alone: the floor, and the height of the wanted band above it."""
     size = min(fft.next_fast_len(round(_BINS_A_SYMBOL_RATE * per_symbol)), len(samples) // 16)
     frequencies, density = welch(
@@ -51,7 +51,7 @@ def measure_levels(samples: NDArray[np.complex64], signal: Signal, per_symbol: f
         top = np.abs(distance) <= max(_FLAT_TOP, per_symbol / size)
         height = (density[top] - noise) / np.abs(pulse.spectrum(distance[top])) ** 2
         heights.append(height[height <= 1.3 * np.abs(np.median(height))].mean())  # with no tones
-    return Levels(float(max(heights)), noise)
+    return BandPowers(float(max(heights)), noise)
 
 
 class FoldFirstSource:

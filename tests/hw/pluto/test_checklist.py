@@ -1,4 +1,4 @@
-"""The checklist for a real Pluto. docs/bench.md has the wiring and the command."""
+"""The checklist for a real Pluto. docs/pluto.md has the wiring and the command."""
 
 import contextlib
 import time
@@ -56,7 +56,13 @@ def test_4_the_ser_is_near_the_bound(uri, iq):
     assert result.overflows == 0
 
 
-def test_5_an_overflow_raises_the_flag(uri):
+def test_5_folded_first_five_bits_receive_beside_a_blocker(uri):
+    signal = {"source": {"modulation": "qam16"}, "air": {"esn0_db": 18, "blocker": "1.5:30"}}
+    result = run(uri, 4_000_000, link={"fold_threshold": 2.0}, tx_gain_db=-20, **signal)
+    assert 0.7 < result.over_bound < 2.5
+
+
+def test_6_an_overflow_raises_the_flag(uri):
     with contextlib.closing(make_backend(uri, link={"sigma": "measured"})) as backend:
         info = backend.open()
         blocks = read_samples(backend, 1)
@@ -67,7 +73,7 @@ def test_5_an_overflow_raises_the_flag(uri):
     assert score(info, blocks).dropped > 2e6
 
 
-def test_6_the_transmitter_is_left_muted(uri):
+def test_7_the_transmitter_is_left_muted(uri):
     run(uri, 100_000)
     sdr = Connection(uri).sdr
     assert sdr.tx_hardwaregain_chan0 == -89.75
