@@ -1,9 +1,8 @@
 """The `block` detector on one block: unfold, filter, slice, and check the symbols."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rxapp.block import burst
+from rxapp.block import burst, lanes
 from rxapp.block.levels import DECISIVE, review, slice_symbols
 from rxapp.block.plan import plan_for
 from rxapp.block.segments import Segment, find_segments
@@ -19,31 +18,50 @@ from rxapp.sim.link import Link
 _WORK_PER_SAMPLE = 1000
 _WORK_PER_EASY_SAMPLE = 150
 _LEAST_SYMBOLS = 4096
+_EDGE_SYMBOLS = 64
 
 
 def detect_block(
     codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
 ) -> Detection:
     """Detect the symbols of one block, from a cold start."""
-    wide, stride, first = codes.astype(np.uint16), link.oversampling, placement.first_symbol_at
+    stride, first = link.oversampling, placement.first_symbol_at
     if placement.is_burst and burst.is_short(placement):
-        return burst.detect_burst(wide, link, placement)
+        return burst.detect_burst(codes.astype(np.uint16), link, placement)
     if placement.is_burst:
         # Between the peaks next to it, a burst is a stream whose other symbols happen to be 0.
-        wide = wide[max(0, first - stride + 1) : first + placement.symbols * stride]
+        codes = codes[max(0, first - stride + 1) : first + placement.symbols * stride]
         first = min(first, stride - 1)
     earlier, first_peak = divmod(first, stride)
-    return _detect_stream(wide, link, first_peak, settings.effort)[earlier:]
+    found = _detect_in_lanes(codes, link, first_peak, settings.effort)
+    return (found or _detect_stream(codes, link, first_peak, settings.effort))[earlier:]
 
 
-def _detect_stream(
-    codes: NDArray[np.uint16], link: Link, first_peak: int, effort: float
-) -> Detection:
+def _detect_in_lanes(codes: Codes, link: Link, first_peak: int, effort: float) -> Detection | None:
+    """The quick way through a long block of an easy link. It gives up at any sign of trouble."""
+    plan, stride = plan_for(link), link.oversampling
+    if plan.lanes is None or len(codes) < lanes.LEAST_SAMPLES:
+        return None
+    aligned = np.ascontiguousarray(codes[first_peak:])
+    found = Detection.empty(len(aligned[::stride]))
+    inner = lanes.estimate_symbols(
+        aligned, plan.values, plan.lanes, plan.symbol_filter.taps, plan.levels, stride, found.soft
+    )
+    if not inner or slice_symbols(found.soft[inner], plan.levels, found.indices[inner]) > DECISIVE:
+        return None
+    head = codes[: first_peak + (inner.start + _EDGE_SYMBOLS) * stride]
+    tail = aligned[(inner.stop - _EDGE_SYMBOLS) * stride :]
+    found[: inner.start].fill(_detect_stream(head, link, first_peak, effort)[: inner.start])
+    found[inner.stop :].fill(_detect_stream(tail, link, 0, effort)[_EDGE_SYMBOLS:])
+    return found
+
+
+def _detect_stream(codes: Codes, link: Link, first_peak: int, effort: float) -> Detection:
     plan, stride = plan_for(link), link.oversampling
     peaks = codes[first_peak::stride]
     per_symbol = max(4, stride) * (_WORK_PER_SAMPLE if plan.uses_symbols else _WORK_PER_EASY_SAMPLE)
     work = Effort(plan, int(effort * per_symbol * max(len(peaks), _LEAST_SYMBOLS)))
-    track = Track(codes, np.empty(len(codes), np.float32), first_peak, plan, work)
+    track = Track(codes.astype(np.uint16), np.empty(len(codes), np.float32), first_peak, plan, work)
 
     found = Detection.empty(len(peaks))
     done = 0
@@ -79,7 +97,7 @@ def _decide(part: Detection, track: Track, shift_is_sure: bool) -> None:
         slice_symbols(part.soft, plan.levels, part.indices)
 
 
-def _give_up(part: Detection, peaks: NDArray[np.uint16], link: Link) -> None:
+def _give_up(part: Detection, peaks: Codes, link: Link) -> None:
     """Erase these symbols; their estimates are the folded samples at their peaks."""
     if len(part):
         plan = plan_for(link)

@@ -7,8 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from rxapp.block.bins import Bins
+from rxapp.block.lanes import ORDER, LanePredictor, lane_predictor
 from rxapp.block.levels import Levels, levels_of
 from rxapp.block.tree import (
+    sample_covariance,
     sample_predictor,
     samples_per_bin,
     samples_tree,
@@ -59,6 +61,7 @@ class Plan:
     margin: float
     """By how many nats a symbol the true track outruns the number of its rivals."""
     predictor: greedy.GreedyStep | None
+    lanes: LanePredictor | None
     tree: Tree
     rungs: tuple[Rung, ...]
     cold_rung: int
@@ -89,7 +92,7 @@ def plan_for(link: Link) -> Plan:
     """The plan for a link."""
     converter, stride = calibrated(link), link.oversampling
     step = converter.fold_step
-    white = _tolerant_white(link, converter.white_variance, step)
+    white = _tolerant_white(link, step)
     taps, variance = sample_predictor(link, white, greedy.TAPS)
     clearance = step / 2 / math.sqrt(variance)
 
@@ -113,6 +116,7 @@ def plan_for(link: Link) -> Plan:
         )
         if clearance >= _GREEDY_CLEARANCE
         else None,
+        lanes=_lanes(link) if tree.period == 1 else None,
         tree=tree,
         rungs=_rungs(tree, margin, link, math.sqrt(white) / step, outlier_rate),
         cold_rung=0 if tree.period == 1 else 1 if margin > 1 else 2,
@@ -125,6 +129,14 @@ def plan_for(link: Link) -> Plan:
     )
 
 
+def _lanes(link: Link) -> LanePredictor | None:
+    values = calibrated(link).values / calibrated(link).fold_step
+    if np.ptp(np.diff(values)) > 1e-9:
+        return None
+    covariance = sample_covariance(link, _least_white(link), ORDER + 1)
+    return lane_predictor(covariance / calibrated(link).fold_step ** 2)
+
+
 def _bins(link: Link) -> Bins | None:
     """The uniform likelihood, where it holds and the quantiser's noise costs symbols."""
     noise = max(link.sigma, float(np.diff(link.alphabet).min()) / 7) ** 2
@@ -134,9 +146,13 @@ def _bins(link: Link) -> Bins | None:
     return Bins(link)
 
 
-def _tolerant_white(link: Link, white: float, step: float) -> float:
+def _least_white(link: Link) -> float:
+    return max(calibrated(link).white_variance, RIDGE * (link.power + link.sigma**2))
+
+
+def _tolerant_white(link: Link, step: float) -> float:
     """The white noise to assume: the converter's, or more while the clearance stays ample."""
-    white = max(white, RIDGE * (link.power + link.sigma**2))
+    white = _least_white(link)
     ample = (step / 2 / _AMPLE_CLEARANCE) ** 2
     for factor in (256, 16, 2):
         while sample_predictor(link, factor * white, greedy.TAPS)[1] < ample:

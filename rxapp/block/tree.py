@@ -16,13 +16,13 @@ def samples_per_bin(link: Link) -> float:
 
 def sample_predictor(link: Link, white: float, taps: int) -> tuple[NDArray[np.float64], float]:
     """The least-squares weights of the last `taps` samples, newest first, and their error's v."""
-    weights, variances = factor(_stationary(link, white, taps + 1))
+    weights, variances = factor(sample_covariance(link, white, taps + 1))
     return weights[-1, -2::-1], float(variances[-1])
 
 
 def samples_tree(link: Link, white: float, step: float, memory: int) -> Tree:
     """The tree of a stream's samples alone, each predicted from the last `memory`."""
-    covariance = _stationary(link, white, memory + 1)
+    covariance = sample_covariance(link, white, memory + 1)
     return _tree(covariance, np.zeros(memory + 1, bool), 1, link, step)
 
 
@@ -43,7 +43,8 @@ def burst_tree(
     return _tree(*_with_symbols(covariance, pulses, times, white, link), 0, link, step)
 
 
-def _stationary(link: Link, white: float, count: int) -> NDArray[np.float64]:
+def sample_covariance(link: Link, white: float, count: int) -> NDArray[np.float64]:
+    """That of `count` samples in a row, with the converter's noise."""
     return stationary_covariance(link, count) + _converter_noise(link, white, count)
 
 

@@ -71,7 +71,7 @@ class SymbolFilter:
         span = 2 if white_variance < _NEGLIGIBLE_NOISE * link.sigma**2 else _MAX_SPAN_SYMBOLS
         self._length = min(-(-span * link.oversampling // TAP_GROUP) * TAP_GROUP, _MAX_TAPS)
         before, phase = divmod(self._length // 2, link.oversampling)
-        self._taps = self._weights(phase, self._length)[before]
+        self.taps = self._weights(phase, self._length)[before]
 
     def apply(self, samples: Floats, first_peak: int, soft: Floats) -> None:
         """Fill `soft` with the estimates of the symbols that peak from `first_peak` on."""
@@ -80,7 +80,7 @@ class SymbolFilter:
         tail = min(count, max(head, (len(samples) - half - first_peak) // stride + 1))
         last_window = max(0, len(samples) - self._length)
         self._at_edge(samples[: self._length], first_peak, soft[:head])
-        _slide(self._taps, samples, first_peak + head * stride - half, stride, soft[head:tail])
+        _slide(self.taps, samples, first_peak + head * stride - half, stride, soft[head:tail])
         self._at_edge(samples[last_window:], first_peak + tail * stride - last_window, soft[tail:])
 
     def _at_edge(self, window: Floats, first_peak: int, soft: Floats) -> None:

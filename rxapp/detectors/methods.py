@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from rxapp.block import lanes
 from rxapp.block.detect import detect_block
 from rxapp.block.plan import plan_for
 from rxapp.detectors.placement import Placement
@@ -45,8 +46,11 @@ def blocking_for(link: Link, method: str, most_samples: int) -> Blocking:
     if method != "block":
         return Blocking(symbols=512, margin=32)
     symbols = max(1024, most_samples // link.oversampling)
-    if plan_for(link).predictor is None:
+    plan = plan_for(link)
+    if plan.predictor is None:
         return Blocking(min(symbols, 16384), margin=48)
+    if plan.lanes and most_samples >= lanes.LEAST_SAMPLES:
+        symbols *= 4  # the lanes get through these in the same time
     return Blocking(symbols, margin=32)
 
 

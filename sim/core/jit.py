@@ -45,12 +45,3 @@ def dot(taps: Floats, samples: Floats, start: int) -> np.float32:
         # An unsigned index spares the test for a negative one, which would stop vectorisation.
         total += taps[tap] * samples[np.uint64(start + tap)]
     return total
-
-
-@_any_order
-def squared_distance(first: Floats, second: Floats) -> np.float32:
-    """Σⱼ (first[j] - second[j])²."""
-    total = np.float32(0)
-    for place in range(len(first)):
-        total += (first[place] - second[place]) * (first[place] - second[place])
-    return total

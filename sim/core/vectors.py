@@ -5,13 +5,15 @@ compiler's vectoriser. This is plain LLVM, which lowers them to whatever vector 
 `+`, `-` and `*` work lane by lane, and repeat a float32 on the right. No index is checked.
 """
 
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import for_range_slice, get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from rxapp.sim.core.jit import Floats
@@ -40,7 +42,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def aligned(*shape: int) -> Floats:
     """An empty array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     room = np.empty(size + _LINE_BYTES // 4, np.float32)
     return room[-room.ctypes.data % _LINE_BYTES // 4 :][:size].reshape(shape)
 
@@ -66,7 +68,7 @@ def loader(lanes: int) -> Any:
     @intrinsic
     def load(_: Any, source: Any, at: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(_address(builder, vector, *arguments), align=4, typ=vector.llvm)
+            return builder.load(_address(builder, vector.llvm, *arguments), align=4)
 
         return vector(source, types.intp), build
 
@@ -81,7 +83,7 @@ def store(_: Any, target: Any, at: Any, vector: Any) -> Any:
     """Write the lanes through a pointer, from `target[at]` on."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(builder, vector, *arguments[:2]), align=4)
+        builder.store(arguments[2], _address(builder, vector.llvm, *arguments[:2]), align=4)
 
     return types.void(target, types.intp, vector), build
 
@@ -99,6 +101,27 @@ def pick(_: Any, vector: Any, lane: Any) -> Any:
 
 
 @intrinsic
+def rint(_: Any, vector: Any) -> Any:
+    """The nearest whole numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(vector.llvm, [vector.llvm]), f"llvm.rint.v{vector.lanes}f32"
+        return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
+
+    return vector(vector), build
+
+
+@intrinsic
+def maximum(_: Any, first: Any, second: Any) -> Any:
+    """The larger of each pair of lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return first(first, first), build
+
+
+@intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
@@ -112,14 +135,45 @@ def total(_: Any, vector: Any) -> Any:
     return types.float32(vector), build
 
 
+@intrinsic
+def transpose(
+    _: Any, source: Any, stride: Any, rows: Any, columns: Any, target: Any, to: Any, step: Any
+) -> Any:
+    """target[to + j·step + k] = source[k·stride + j], as a float. Sizes divide by `LANES`."""
+    floats, half = Vector(LANES).llvm, LANES // 2
+    woven = np.arange(2 * LANES).reshape(2, 2, half).transpose(1, 2, 0).reshape(2, LANES)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        origin, stride, rows, columns, end, to, step = arguments
+        kind = ir.VectorType(context.get_data_type(source.dtype), LANES)
+
+        def square(kind: Any, start: Any, row: Any, step: Any, column: Any) -> Iterator[Any]:
+            for k in range(LANES):
+                at = builder.add(builder.mul(builder.add(row, row.type(k)), step), column)
+                yield _address(builder, kind, start, at)
+
+        with (
+            for_range_slice(builder, to.type(0), rows, to.type(LANES)) as (k, _),
+            for_range_slice(builder, to.type(0), columns, to.type(LANES)) as (j, _),
+        ):
+            lines = [builder.load(at, align=1) for at in square(kind, origin, k, stride, j)]
+            lines = [line if kind == floats else builder.uitofp(line, floats) for line in lines]
+            for _ in range(half.bit_length()):  # perfect shuffles
+                lines = [shuffle(builder, *lines[n::half], w) for n in range(half) for w in woven]
+            for n, at in enumerate(square(floats, end, j, step, builder.add(to, k))):
+                builder.store(lines[n], at, align=4)
+
+    return types.void(source, *[types.intp] * 3, target, types.intp, types.intp), build
+
+
 def shuffle(builder: Any, first: Any, second: Any, places: Any) -> Any:
     """Emit code that picks lanes from two vectors laid end to end."""
     order = ir.Constant(ir.VectorType(_INT, len(places)), [int(place) for place in places])
     return builder.shuffle_vector(first, second, order)
 
 
-def _address(builder: Any, vector: Vector, start: Any, at: Any) -> Any:
-    return builder.bitcast(builder.gep(start, [at]), vector.llvm.as_pointer())
+def _address(builder: Any, kind: Any, start: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(start, [at]), kind.as_pointer())
 
 
 def _repeat(builder: Any, value: Any, lanes: int) -> Any:

@@ -9,6 +9,8 @@ from rxapp.receiver.unfold.delay_line import LENGTH, arranged, output, push, sil
 from rxapp.sim.core.jit import Floats, kernel
 
 TAPS = LENGTH + 1
+NO_CODES = np.empty(0, np.uint16)
+"""None would do, but each kernel would then be compiled twice."""
 
 
 class GreedyStep(NamedTuple):
@@ -32,12 +34,12 @@ def greedy_step(influence: NDArray[np.floating], allowance: float, alarm: float)
 
 @kernel
 def descend(
-    codes: NDArray[np.uint16] | None, values: Floats, unfolded: Floats, step: GreedyStep, start: int
+    codes: NDArray[np.uint16], values: Floats, unfolded: Floats, step: GreedyStep, start: int
 ) -> tuple[int, int]:
     """Unfold from `start` by x = y + round(μ - y), until the CUSUM test fails or the samples end.
 
-    y is `values[codes]`, or `values` itself. The `TAPS` entries before `start` must be unfolded
-    already. Returns where it stopped, and the last entry at which the CUSUM was 0.
+    y is `values[codes]`, or with `NO_CODES` `values` itself. The `TAPS` entries before `start`
+    must be unfolded already. Returns where it stopped, and where the CUSUM was last 0.
     """
     sums, newest, last_rail = silence(), np.float32(0), len(step.next_weight) - 1
     for at in range(start - TAPS, start):
@@ -46,7 +48,7 @@ def descend(
     cusum, calm = np.float32(0), start
     for at in range(start, len(unfolded)):
         rail = np.uint64(~at & last_rail)
-        folded = values[np.uint64(at)] if codes is None else values[codes[np.uint64(at)]]
+        folded = values[np.uint64(codes[np.uint64(at)] if len(codes) else at)]
         # The newest sample is added last and alone, since everything waits for it.
         wraps = (output(sums) - folded) + step.next_weight[rail] * newest
         whole = np.rint(wraps)

@@ -92,7 +92,7 @@ def empty_paths(tree: Tree, beam: Beam) -> Paths:
 
 @kernel
 def search(
-    codes: NDArray[np.uint16] | None,
+    codes: NDArray[np.uint16],
     values: Floats,
     unfolded: Floats,
     symbols: Floats,
@@ -133,7 +133,7 @@ def search(
             if is_symbol:
                 found = on_levels(paths, count, lane, tree, precision, beam, within, branches)
             else:
-                folded = values[sample] if codes is None else values[codes[sample]]
+                folded = values[codes[sample] if len(codes) else sample]
                 found = on_wraps(paths, count, lane, folded, precision, beam, within, branches)
             if found <= beam.width or spread < 0.01:
                 break

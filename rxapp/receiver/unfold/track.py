@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.receiver.unfold import greedy
+from rxapp.receiver.unfold.greedy import NO_CODES
 from rxapp.receiver.unfold.predictor import Predictor
 from rxapp.receiver.unfold.search import Span, empty_paths, search
 from rxapp.receiver.unfold.spectrum import Signal
@@ -101,7 +102,9 @@ def follow(
     first, reached = origin * rails, known * rails
     trouble = reached
     if reached - first >= greedy.TAPS:
-        reached, trouble = greedy.descend(None, values, unfolded, predictor.greedy_step, reached)
+        reached, trouble = greedy.descend(
+            NO_CODES, values, unfolded, predictor.greedy_step, reached
+        )
         track.marks[known : reached // rails] = Mark.TRUSTED
         if reached == len(unfolded):
             return stop, Stop.END
@@ -111,7 +114,14 @@ def follow(
         span = Span(start, free, max(reached + back, first + greedy.TAPS + rails), _MAX_WORK)
         kept, paths = unfolded[free : reached + 1].copy(), empty_paths(tree, beam)
         passed, end, *_ = search(
-            None, values, unfolded[: reached + _MAX_SEARCH], _NO_SYMBOLS, tree, beam, span, paths
+            NO_CODES,
+            values,
+            unfolded[: reached + _MAX_SEARCH],
+            _NO_SYMBOLS,
+            tree,
+            beam,
+            span,
+            paths,
         )
         if passed:
             return end // rails, _review(track, predictor, origin, free // rails, end // rails)

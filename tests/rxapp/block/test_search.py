@@ -6,6 +6,7 @@ import pytest
 import rxapp
 from rxapp.block.tree import samples_tree, stream_tree
 from rxapp.receiver.unfold.branches import Beam
+from rxapp.receiver.unfold.greedy import NO_CODES
 from rxapp.receiver.unfold.search import Span, empty_paths, search
 from rxapp.sim.channel import NoisySignal
 
@@ -49,7 +50,7 @@ def stream(link, seed):
 def searched(folded, true, tree, beam):
     unfolded = np.where(np.arange(len(true)) < KNOWN, true, 0).astype(np.float32)
     span, memory = Span(0, KNOWN, len(true), 10**9), empty_paths(tree, beam)
-    passed, *_ = search(None, folded, unfolded, NO_SYMBOLS, tree, beam, span, memory)
+    passed, *_ = search(NO_CODES, folded, unfolded, NO_SYMBOLS, tree, beam, span, memory)
     return passed, unfolded
 
 

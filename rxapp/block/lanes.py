@@ -1,0 +1,179 @@
+"""The greedy pass and the symbol filter on many segments at once, one in each vector lane.
+
+One greedy path waits at every sample for the one before. Separate segments need not, but each
+starts cold, and so is known only up to whole fold steps. Its overlap with the last gives those.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxapp.block.levels import DECISIVE, Levels, best_shift
+from rxapp.receiver.unfold.tree import factor
+from rxapp.sim.adc.converter import Codes
+from rxapp.sim.core.jit import Floats, inner, kernel
+from rxapp.sim.core.vectors import (
+    LANES,
+    Pointer,
+    Vector,
+    aligned,
+    loader,
+    maximum,
+    pointer,
+    rint,
+    store,
+    transpose,
+)
+
+SEGMENTS = 32
+ORDER = 16
+"""The most taps of a predictor here."""
+LEAST_SAMPLES = 2**18
+"""On a shorter block the cold starts and the two ends cost more than the lanes save."""
+
+_TILE_SAMPLES = 128
+_SHIFT_SYMBOLS = 256
+_LEAD_IN = 96  # samples; in fewer, a start with a wrong slope may pass
+_TRIES = 1024
+_DEVIATIONS = 6.0
+_LARGEST_ERROR = 0.42
+_load = loader(SEGMENTS)
+
+
+class LanePredictor(NamedTuple):
+    """Weights are for the oldest sample first. A limit is on the error's square."""
+
+    taps: Floats
+    """An even number. They sum to 1, so a shift by whole steps changes no error."""
+    limit: float
+    start_weights: Floats
+    """A row for each sample of a cold start."""
+    start_limits: Floats
+
+
+def lane_predictor(covariance: NDArray[np.float64]) -> LanePredictor | None:
+    """The shortest one that shows up a wrong wrap, from the covariance of `ORDER` + 1 samples."""
+    weights, variances = factor(covariance + 1e3 * covariance[0, 0])
+    limits = _DEVIATIONS**2 * variances
+    if not len(orders := 2 * np.flatnonzero(limits[::2] < _LARGEST_ERROR**2)):
+        return None
+    taps = weights[orders[0], : orders[0]].astype(np.float32)
+    weights, variances = factor(covariance)
+    start = weights.astype(np.float32, order="C"), (25 * variances).astype(np.float32)
+    return LanePredictor(taps, limits[orders[0]], *start)
+
+
+def estimate_symbols(
+    codes: Codes,
+    values: Floats,
+    predictor: LanePredictor,
+    taps: Floats,
+    levels: Levels,
+    stride: int,
+    soft: Floats,
+) -> slice | None:
+    """Fill in `soft` but for its ends, and return where; None if any wrap is in doubt.
+
+    The first code is at a symbol's peak, and `taps` is the symbol filter.
+    """
+    per_tile = LANES * max(1, _TILE_SAMPLES // (LANES * stride))
+    early = -(-len(taps) // (per_tile * stride)) * per_tile  # symbols that only fill the filter
+    first = early + -(-_TRIES // stride)
+    begin = (first - early - 1) * stride + len(taps) // 2
+    tiles = (len(codes) - begin - early * stride) // (SEGMENTS * per_tile * stride)
+    count = (tiles - 1 | 1) * per_tile  # an odd number keeps the segments in different cache sets
+    segments = soft[first : first + SEGMENTS * count].reshape(SEGMENTS, count)
+
+    starts, memory = np.zeros((SEGMENTS, ORDER), np.float32), max(len(taps), ORDER)
+    start_cold(codes, values, begin, count * stride, *predictor[2:], starts)
+    tile, worst = aligned(memory + per_tile * stride, SEGMENTS), np.zeros(SEGMENTS, np.float32)
+    tile[:memory] = np.pad(starts.T, ((memory - ORDER, 0), (0, 0)))
+    shared = (values, predictor.taps, taps, stride, tile, aligned(per_tile, SEGMENTS), worst)
+    side_by_side(codes[begin:], *shared, segments, early)
+    heads = tile[:memory].copy()
+    side_by_side(codes[begin + early * stride :], *shared, segments, count)
+
+    shifts = np.rint(tile[:memory, :-1] - heads[:, 1:])
+    shift, lead, _ = best_shift(segments[0, :_SHIFT_SYMBOLS], levels)
+    if not (worst.max() < predictor.limit and (shifts == shifts[0]).all() and lead > DECISIVE):
+        return None
+    segments += np.cumsum([shift, *shifts[0]], dtype=np.float32)[:, None] * taps.sum()
+    return slice(first, first + segments.size)
+
+
+@kernel
+def start_cold(
+    codes: Codes,
+    values: Floats,
+    begin: int,
+    spacing: int,
+    weights: Floats,
+    limits: Floats,
+    starts: Floats,
+) -> None:
+    """Unfold the samples before each segment, greedily and with no history.
+
+    That mostly goes wrong, so it begins ever earlier until no error or value is large.
+    """
+    for segment in range(len(starts)):
+        path, source = pointer(starts, segment), pointer(codes, begin + segment * spacing)
+        at = first = -_LEAD_IN
+        while at < 0 and first > -_TRIES:
+            order, mean = min(at - first, ORDER), np.float32(0)
+            for tap in range(order):
+                mean += weights[order, tap] * path[(at - order + tap) % ORDER]
+            path[at % ORDER] = value = values[source[at]] + np.rint(mean - values[source[at]])
+            at += 1
+            if (value - mean) * (value - mean) > limits[order] or value * value > limits[0]:
+                at = first = first - 1
+
+
+@kernel
+def side_by_side(
+    codes: Codes,
+    values: Floats,
+    weights: Floats,
+    taps: Floats,
+    stride: int,
+    tile: Floats,
+    estimates: Floats,
+    worst: Floats,
+    segments: Floats,
+    symbols: int,
+) -> None:
+    """Unfold by x = y + round(μ - y), and filter that into the first `symbols` of each segment.
+
+    `tile` and `estimates` have a column a segment, and `tile` begins with the samples so far.
+    `worst` keeps the largest squared errors. `values` must be evenly spaced, to spare a look-up.
+    """
+    length, count, gain = len(estimates) * stride, segments.shape[1], values[1] - values[0]
+    rows, filtered = pointer(tile, len(tile) - length), pointer(estimates, 0)
+    peak = _load(pointer(worst, 0), 0)
+    for first in range(0, symbols, len(estimates)):
+        transpose(
+            pointer(codes, first * stride), count * stride, SEGMENTS, length, rows, 0, SEGMENTS
+        )
+        for at in range(length):
+            folded = _load(rows, at * SEGMENTS) * gain + values[0]
+            wraps = _filter(weights, rows, at) - folded
+            store(rows, at * SEGMENTS, folded + rint(wraps))
+            peak = maximum(peak, (wraps - rint(wraps)) * (wraps - rint(wraps)))
+        for symbol in range(len(estimates)):
+            store(filtered, symbol * SEGMENTS, _filter(taps, rows, (symbol + 1) * stride))
+        transpose(filtered, SEGMENTS, len(estimates), SEGMENTS, pointer(segments, 0), first, count)
+        for at in range(length - len(tile), 0):
+            store(rows, at * SEGMENTS, _load(rows, (at + length) * SEGMENTS))
+    store(pointer(worst, 0), 0, peak)
+
+
+@inner
+def _filter(taps: Floats, rows: Pointer, stop: int) -> Vector:
+    """The weighted sum of the rows before `stop`, in two halves that run at the same time."""
+    at = (stop - len(taps)) * SEGMENTS
+    even, odd = _load(rows, at) * taps[0], _load(rows, at + SEGMENTS) * taps[1]
+    for pair in range(1, len(taps) // 2):
+        at += 2 * SEGMENTS
+        even = even + _load(rows, at) * taps[2 * pair]
+        odd = odd + _load(rows, at + SEGMENTS) * taps[2 * pair + 1]
+    return even + odd
