@@ -8,7 +8,7 @@ import numpy as np
 from rxapp.receiver.unfold.aliases import Level
 from rxapp.receiver.unfold.curve import FoldCurve
 from rxapp.receiver.unfold.curve_fit import refitted
-from rxapp.receiver.unfold.guesses import FAMILIES, MAX_TAPS, bank, from_windows
+from rxapp.receiver.unfold.guesses import FAMILIES, MAX_TAPS, SMALL_FAMILIES, bank, from_windows
 from rxapp.receiver.unfold.lattice import Matrix
 from rxapp.receiver.unfold.periodic import find_pattern
 from rxapp.receiver.unfold.predictor import MEMORY, MIN_CLEARANCE, Predictor, rails_of
@@ -47,30 +47,38 @@ class Fit:
     """Of the readings, that which its tracks cover."""
 
 
-def cold_start(readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: bool) -> Fit:
+def cold_start(
+    readings: Signal, nominal: FoldCurve, is_given: bool, is_fixed: bool, is_thorough: bool
+) -> Fit:
     """Try the families of guesses in turn, until one leads to tracks that hold.
 
     `is_given` says that the nominal curve's step is the user's, and `is_fixed` that it has
-    already served and must stay.
+    already served and must stay. Unless `is_thorough`, the large families are left out.
     """
     best = Fit(nominal)
-    for family in range(FAMILIES + 1):
+    families = range(FAMILIES + 1 if is_thorough else SMALL_FAMILIES)
+    attempts = [(family, not (family or is_given or is_fixed)) for family in families]
+    if is_given and not is_fixed:  # a given step is doubted last, since a periodic signal fits many
+        attempts.insert(SMALL_FAMILIES, (0, True))
+    for family, scans in attempts:
         search = _Search(readings, nominal, is_given, is_fixed)
-        is_guess = family < FAMILIES
-        filters = (
-            bank(family, rails_of(readings) == 2)
-            if is_guess
-            else from_windows(search.differences())
-        )
-        if not is_fixed and not family:
+        if family < FAMILIES:
+            filters = bank(family, rails_of(readings) == 2)
+        else:
+            filters = from_windows(search.differences())
+        if scans:
             search.scan_steps(filters, _STEPS[is_given])
         filters, found = best_filters(search.differences(), filters)
         if found[0] > chance_coherence(readings):
             fit = search.tracked(improved(search.differences, filters))
-            best = max(best, fit, key=lambda fit: (round(fit.share, 1), fit.clearance))
+            best = max(best, fit, key=_merit)
         if best.share > _ENOUGH:
             break
     return best
+
+
+def _merit(fit: Fit) -> tuple[float, float]:
+    return round(fit.share, 1), fit.clearance
 
 
 def _thin_combs(track: Unfolding) -> None:
@@ -103,17 +111,24 @@ class _Search:
         return np.diff(self._curve.values(self._readings))
 
     def tracked(self, filters: Matrix) -> Fit:
-        """Follow the signal with the spectrum that the filters give, and refit to the tracks."""
-        readings, curve, differences = self._readings, self._curve, self.differences()
-        size = MEMORY // rails_of(readings) - 1
-        covariance = Periodogram(differences, filters).covariance(size)
+        """Follow the signal with the spectrum that the filters give; failing that, with more."""
+        differences, rails = self.differences(), rails_of(self._readings)
+        covariance = Periodogram(differences, filters).covariance(MEMORY // rails - 1)
         # The sine's distortion raises the whole spectrum, and the coherence tells by how much.
-        variance = -math.log(min(coherence(differences, filters[:1])[0], 0.9999)) / (2 * math.pi**2)
-        taps = filters[0]
-        found = (taps @ covariance[:MAX_TAPS, :MAX_TAPS] @ taps.conj()).real / rails_of(readings)
-        lines = hidden_lines(filters, size)
-        covariance *= np.clip(variance / found, 0.4, 1)
-        covariance += lines if rails_of(readings) == 2 else lines.real
+        found = coherence(differences, filters)
+        variance = -rails * math.log(np.clip(found[0], 0.01, 0.9999)) / (2 * math.pi**2)
+        implied = (filters[0] @ covariance[:MAX_TAPS, :MAX_TAPS] @ filters[0].conj()).real
+        covariance *= np.clip(variance / implied, 0.4, 1)
+        fit = self._refitted(covariance)
+        if fit.share < _ENOUGH and fit.clearance >= MIN_CLEARANCE:
+            lines = hidden_lines(filters[found > found[0] ** 2], variance, len(covariance))
+            again = self._refitted(covariance + (lines if rails == 2 else lines.real))
+            return max(fit, again, key=_merit)
+        return fit
+
+    def _refitted(self, covariance: Matrix) -> Fit:
+        """Track, and refit to the tracks, a few times."""
+        readings, curve = self._readings, self._curve
         predictor = Predictor(covariance, len(readings), outlier_rate=0.01)
         failure = best = Fit(curve, min(predictor.clearance, MIN_CLEARANCE))
         unseen = self._nominal if self._is_given else curve  # where no folds show the step

@@ -21,9 +21,9 @@ Guess = tuple[int, tuple[Band, ...]]
 """A filter length, and bands."""
 
 MAX_TAPS = 24
-FAMILIES = 5
+FAMILIES = 6
+SMALL_FAMILIES = 4
 
-_ROWS_A_GUESS = 3
 _TRIALS = [*product((10, 16, 24), (16, 28, 40), (0.005, 0.02, 0.04))]  # taps, windows and noise
 _BEDS: tuple[tuple[Band, ...], ...] = (
     ((0, 0.16, 27), (0, 0.6, 10)),
@@ -36,9 +36,8 @@ _BEDS: tuple[tuple[Band, ...], ...] = (
 def bank(family: int, is_complex: bool) -> Matrix:
     """The filters of a family, as rows of `MAX_TAPS`. They act on the readings' differences."""
     covariances = (_covariance(*guess, is_complex) for guess in _guesses(family, is_complex))
-    return distinct(
-        np.concatenate([shortest(reduced_basis(c), _ROWS_A_GUESS) for c in covariances])
-    )
+    rows = 3 if family < SMALL_FAMILIES else 8
+    return distinct(np.concatenate([shortest(reduced_basis(c), rows) for c in covariances]))
 
 
 def from_windows(differences: NDArray[Any]) -> Matrix:
@@ -105,8 +104,9 @@ def _guesses(family: int, is_complex: bool) -> Iterator[Guess]:
             blockers = [*bands(1 / 80, 80), *bands(1 / 16, 45, 70), *bands(1 / 4, 40, 55)]
         yield from ((size, (*bed, band)) for bed, band in product(_BEDS, blockers))
     else:  # and two
-        for pair in combinations(bands(1 / 32, 57, spacing=0.7), 2):
-            yield size + 4, (*_BEDS[0], *pair)
+        width, height = (1 / 56, 72) if family == 4 else (1 / 100, 80)
+        for pair in combinations(bands(width, height, spacing=1), 2):
+            yield MAX_TAPS - 1, (*_BEDS[0], *pair)
 
 
 def _covariance(size: int, bands: tuple[Band, ...], is_complex: bool) -> NDArray[Any]:

@@ -22,35 +22,36 @@ _LINE = 16.0  # times the power near by
 _STRONG = 1.0  # steps: no fold makes a harmonic as high
 _HEIGHTS = (3.0, 60.0, 1200.0)  # steps
 _LINE_COST = 4.0  # nats, for saying where it is
-_LEAST_GAIN = 8.0  # nats
-_PERIODS = np.arange(3, MAX_PERIOD + 1)
+_LEAST_GAIN = 6.0  # nats
+_NEVER_SETTLED = {1: (2, 3, 4, 6), 2: (2, 3, 4, 6, 8, 12)}  # by rails
+_PERIODS = np.arange(2, MAX_PERIOD + 1)
 _FRACTIONS = np.array([(k, p) for p in _PERIODS for k in range(1, p) if math.gcd(k, p) == 1])
 
 
 def find_pattern(samples: Signal) -> tuple[Signal | None, frozenset[int]]:
     """The periodic wraps to take off, or None; and the periods of the combs that then remain."""
     head, wraps = samples[:_JUDGED].astype(np.result_type(samples, float)), None
-    for period in _comb_periods(head) * 2:  # twice, for two tones
+    for period in [
+        period for period, count in comb_lines(head).items() if count > 1
+    ] * 2:  # twice, for two tones
         if (pattern := _thinning(head, period)) is not None:
             tiled = np.resize(pattern, len(samples))
             head, wraps = head - tiled[:_JUDGED], tiled if wraps is None else wraps + tiled
-    return wraps, frozenset(_comb_periods(head, least=4))
+    lines = comb_lines(head)
+    # Two lines may be a tone and its image; and with a short period even one leaves a choice.
+    is_open = {p: count > 2 or p in _NEVER_SETTLED[rails_of(head)] for p, count in lines.items()}
+    return wraps, frozenset(period for period in lines if is_open[period])
 
 
-def _comb_periods(samples: Signal, least: int = 2) -> list[int]:
-    """Those with a line of their own, and this many lines in all."""
+def comb_lines(samples: Signal) -> dict[int, int]:
+    """For each period with a line of its own, how many lines repeat in it; ±f is one if real."""
     taper = np.hanning(len(samples) + 2)[1:-1]
     power = np.abs(np.fft.fft((samples - samples.mean()) * taper, 2 * len(samples))) ** 2
     frequencies = _FRACTIONS[:, 0] / _FRACTIONS[:, 1]
     heights = power[np.rint(frequencies * len(power)).astype(int) % len(power)]
     periods = _FRACTIONS[heights > _LINE * near_power(power[::2], frequencies), 1]
-    mirrored = 2 // rails_of(samples)
-    return [
-        period
-        for period in np.unique(periods).tolist()
-        if np.sum(period % periods == 0) >= least * mirrored
-        and len(samples) >= _LEAST_REPEATS * period
-    ]
+    found = np.unique(periods[_LEAST_REPEATS * periods <= len(samples)]).tolist()
+    return {p: math.ceil(np.sum(p % periods == 0) * rails_of(samples) / 2) for p in found}
 
 
 def _thinning(samples: Signal, period: int) -> Signal | None:

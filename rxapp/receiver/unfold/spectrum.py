@@ -31,8 +31,8 @@ _ESTIMATES = ((_POOL, 1.0), (_POOL, 1e3), (2, 1e3), (1, 30.0))
 _LINE = 17  # times the median of a periodogram
 _MAX_ROUNDS = 12
 _NEAR_BINS = np.array([-8, -7, -6, -5, -4, -3, 3, 4, 5, 6, 7, 8])
-_ROOTS_OF_UNITY = np.unique([k / period for period in range(2, 33) for k in range(1, period)])
-_HIDDEN_LINE = 3.0  # steps²
+_FINE_BINS = 3 * 2**14
+_MAX_HIDDEN_POWER = 10.0  # steps²
 _MAX_HEIGHT = 1e-9  # its inverse bounds the spectrum where all the filters are blind
 
 
@@ -120,11 +120,15 @@ class Periodogram:
         return toeplitz(correlation if self._is_complex else correlation.real)
 
 
-def hidden_lines(filters: Matrix, size: int) -> Matrix:
-    """The covariance of tones at the filters' common zeros, where a periodic signal may hide."""
-    turning = np.exp(2j * np.pi * np.outer(np.arange(max(size, MAX_TAPS)), _ROOTS_OF_UNITY))
-    is_hidden = np.abs(filters @ turning[:MAX_TAPS]).max(axis=0) < 1e-6
-    return toeplitz(_HIDDEN_LINE * turning[:size, is_hidden].sum(axis=1))
+def hidden_lines(filters: Matrix, variance: float, size: int) -> Matrix:
+    """The differences' covariance for the strongest tones that could hide in the filters' nulls.
+
+    `variance` is that of their outputs. The periodogram cannot see such tones, or understates them.
+    """
+    gains = np.mean(np.abs(np.fft.fft(filters.conj(), _FINE_BINS)) ** 2, axis=0)
+    is_null = (gains < np.roll(gains, 1)) & (gains <= np.roll(gains, -1))
+    powers = is_null * np.minimum(variance / (gains + 1e-30), _MAX_HIDDEN_POWER)
+    return toeplitz(_FINE_BINS * np.fft.ifft(powers)[:size])
 
 
 def _phases(filters: Matrix, windows: Signal) -> NDArray[np.float32]:

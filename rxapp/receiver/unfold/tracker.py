@@ -16,6 +16,7 @@ MIN_GAP = 48
 OUTLIER_RATES = (1e-3, 0.1)
 
 _CHECKS = (192, 2048, 16384)  # the lengths at which a young track's aliases are settled
+_LEAST_SETTLED = 32  # samples
 _LEAST_EVIDENCE = 25.0
 _CAUTION = 3.0
 _START_STRIDE = 3
@@ -58,23 +59,29 @@ class WrapTracker:
     def extend(self, track: Unfolding, origin: int, end: int, stop: int, is_new: bool) -> int:
         """Carry on the track that holds from `origin` up to `end`, and return where it ends."""
         young = origin if is_new else None  # from here on it may be an alias
-        refitted = end
-        repairs = 0
+        stray, refitted, repairs = None, end, 0
         while True:
             checks = [young + size for size in _CHECKS] if young is not None else []
             until = min([stop, *(check for check in checks if check > end + MIN_GAP)])
             end, why = follow(track, self.predictor, origin, end, until)
+            if young is None and stray is not None and _has_run_away(track, origin, stray, end):
+                young, repairs = stray, 0
             is_due = why is not Stop.STRAY or end == until
-            if young is not None and is_due and end - young >= MIN_GAP * 2 // 3:
+            if young is not None and is_due and end - young >= _LEAST_SETTLED:
                 caution = 0 if is_new and young == origin else _CAUTION
                 if repairs < 8 and self._settle(track, young, end, caution):
+                    if young > origin:  # the repair began too late for those since the trouble
+                        track.doubt(track.trusted_since(young), young + 1)
                     origin, is_new, repairs = young, not caution, repairs + 1
                     if why is Stop.LOST:
                         continue
                 if end - young >= _CHECKS[-1]:
                     young = None
-            if why is Stop.UPSET and (young is None or end - young >= MIN_GAP * 2 // 3):
+            elif young is not None and young > origin and why in (Stop.UPSET, Stop.LOST):
+                track.doubt(track.trusted_since(young), end)  # too short to show an alias
+            if why is Stop.UPSET and (young is None or young > origin or end - young >= _LEAST_SETTLED):
                 young, repairs = end, 0
+            stray = end if why is Stop.STRAY else None
             is_settled = not (is_new and young == origin and end - origin < _CHECKS[0])
             if why is not Stop.END and is_settled and end >= refitted + _RECENT // 2:
                 refitted = end
@@ -205,6 +212,12 @@ def measure(track: Unfolding, start: int, windows: int) -> tuple[NDArray[Any], i
         len(starts),
         float(np.clip(rate, *OUTLIER_RATES)),
     )
+
+
+def _has_run_away(track: Unfolding, origin: int, at: int, end: int) -> bool:
+    """Whether the samples after `at` reach far beyond those before, as a ramp would."""
+    before, after = track.samples[max(origin, at - 1024) : at], track.samples[at:end]
+    return len(after) > 0 and np.ptp(after.view(np.float32)) > 2 * np.ptp(before.view(np.float32)) + 4
 
 
 def _like(track: Unfolding, values: Any) -> Any:

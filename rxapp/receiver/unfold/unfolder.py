@@ -8,6 +8,7 @@ import numpy as np
 from rxapp.receiver.unfold import cold_start
 from rxapp.receiver.unfold.aliases import Level
 from rxapp.receiver.unfold.curve import FoldCurve
+from rxapp.receiver.unfold.periodic import comb_lines
 from rxapp.receiver.unfold.predictor import MIN_CLEARANCE, Predictor
 from rxapp.receiver.unfold.result import Unfolded
 from rxapp.receiver.unfold.spectrum import Signal
@@ -22,6 +23,7 @@ _LOOK_BACK = 4096
 _LONG_GAP = 96
 _WORTH_A_START = 100
 _SPARE_PREDICTORS = 3
+_SHORT_PERIOD = 16
 _REFIT_EVERY = 8  # windows, while nothing changes
 _MAX_WAIT = 16  # windows between cold starts
 _MAX_STEPS = 2.0**14  # beyond it, single precision no longer holds the readings
@@ -151,7 +153,8 @@ class Unfolder:
         # The loudest part, since silence says nothing of the signal beside it.
         parts = [unknown[at : at + cold_start.SAMPLES] for at in _offsets(len(unknown))]
         part = max(parts, key=lambda part: round(math.log(float(np.var(np.diff(part))) + 1e-300)))
-        fit = cold_start.cold_start(part, nominal, bool(self._step), is_fixed)
+        is_thorough = self._failures < 2 or self._failures % 8 == 0
+        fit = cold_start.cold_start(part, nominal, bool(self._step), is_fixed, is_thorough)
         before = np.count_nonzero(track.marks[past:])
         if fit.predictor:
             level = self._tracker.level if self._tracker else Level()
@@ -159,6 +162,9 @@ class Unfolder:
                 self._curve, self._spares, level = fit.curve, [], Level()
                 track = Unfolding.of(fit.curve.values(readings))
             self._tracker = self._tracker if is_fixed else WrapTracker(fit.predictor, level)
+            if not self._step:  # so few distinct readings fit other steps too
+                combs = comb_lines(part).items()
+                self._open_periods |= {p for p, lines in combs if lines > 1 and p <= _SHORT_PERIOD}
             self._spares = [fit.predictor, *self._spares][:_SPARE_PREDICTORS]
             self._cover(track, past, [fit.predictor, fit.predictor.tolerant])
         if np.count_nonzero(track.marks[past:]) - before > len(unknown) / 4:
