@@ -1,6 +1,7 @@
 """Finding a predictor, and the converter's curve, from readings alone."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,14 @@ import numpy as np
 from rxapp.receiver.unfold.aliases import Level
 from rxapp.receiver.unfold.curve import FoldCurve
 from rxapp.receiver.unfold.curve_fit import refitted
-from rxapp.receiver.unfold.guesses import FAMILIES, MAX_TAPS, SMALL_FAMILIES, bank, from_windows
+from rxapp.receiver.unfold.guesses import (
+    FAMILIES,
+    MAX_TAPS,
+    SMALL_FAMILIES,
+    bank,
+    from_windows,
+    likeliest_low_pass,
+)
 from rxapp.receiver.unfold.lattice import Matrix
 from rxapp.receiver.unfold.periodic import find_pattern
 from rxapp.receiver.unfold.predictor import MEMORY, MIN_CLEARANCE, Predictor, rails_of
@@ -31,6 +39,8 @@ _STEPS = {False: np.geomspace(0.6, 1.2, 17), True: np.geomspace(0.85, 1.15, 9)} 
 _NEAR_STEPS = np.array([0.96, 0.985, 1, 1.015, 1.04])
 _PREFERENCE = 0.95  # what another curve must bring the filters' outputs down to
 _TRIAL_CLEARANCE = 2.7
+_AMPLE_CLEARANCE = 6.0
+_CLEAN_COHERENCE = 0.2
 _ROUNDS = 4
 _ENOUGH = 0.8  # of the readings
 
@@ -70,7 +80,7 @@ def cold_start(
             search.scan_steps(filters, _STEPS[is_given])
         filters, found = best_filters(search.differences(), filters)
         if found[0] > chance_coherence(readings):
-            fit = search.tracked(improved(search.differences, filters))
+            fit = search.tracked(improved(search.differences, filters), is_low_pass=not family)
             best = max(best, fit, key=_merit)
         if best.share > _ENOUGH:
             break
@@ -110,21 +120,30 @@ class _Search:
             self._choose(list(self._curve.variants(_NEAR_STEPS, bent=straight)), filters[:4])
         return np.diff(self._curve.values(self._readings))
 
-    def tracked(self, filters: Matrix) -> Fit:
-        """Follow the signal with the spectrum that the filters give; failing that, with more."""
+    def tracked(self, filters: Matrix, is_low_pass: bool) -> Fit:
+        """Follow the signal with each estimate of its spectrum in turn, until one serves well."""
+        best = Fit(self._curve)
+        for covariance in self._covariances(filters, is_low_pass):
+            best = max(best, self._refitted(covariance), key=_merit)
+            if best.share > _ENOUGH and best.clearance > _AMPLE_CLEARANCE:
+                break
+        return best
+
+    def _covariances(self, filters: Matrix, is_low_pass: bool) -> Iterator[Matrix]:
         differences, rails = self.differences(), rails_of(self._readings)
-        covariance = Periodogram(differences, filters).covariance(MEMORY // rails - 1)
+        size, found = MEMORY // rails - 1, coherence(differences, filters)
+        covariance = Periodogram(differences, filters).covariance(size)
         # The sine's distortion raises the whole spectrum, and the coherence tells by how much.
-        found = coherence(differences, filters)
         variance = -rails * math.log(np.clip(found[0], 0.01, 0.9999)) / (2 * math.pi**2)
         implied = (filters[0] @ covariance[:MAX_TAPS, :MAX_TAPS] @ filters[0].conj()).real
         covariance *= np.clip(variance / implied, 0.4, 1)
-        fit = self._refitted(covariance)
-        if fit.share < _ENOUGH and fit.clearance >= MIN_CLEARANCE:
-            lines = hidden_lines(filters[found > found[0] ** 2], variance, len(covariance))
-            again = self._refitted(covariance + (lines if rails == 2 else lines.real))
-            return max(fit, again, key=_merit)
-        return fit
+        yield covariance
+        if is_low_pass:  # outliers whiten the periodogram
+            tried = np.concatenate([filters, bank(0, rails == 2)])
+            yield likeliest_low_pass(tried, coherence(differences, tried), size, rails == 2)
+        if found[0] > _CLEAN_COHERENCE:
+            lines = hidden_lines(filters[found > found[0] ** 2], variance, size)
+            yield covariance + (lines if rails == 2 else lines.real)
 
     def _refitted(self, covariance: Matrix) -> Fit:
         """Track, and refit to the tracks, a few times."""

@@ -4,6 +4,7 @@ A guess is white noise plus up to three flat bands. It need only be rough: a fil
 suits the signal already shows where to look.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from itertools import combinations, product
@@ -38,6 +39,24 @@ def bank(family: int, is_complex: bool) -> Matrix:
     covariances = (_covariance(*guess, is_complex) for guess in _guesses(family, is_complex))
     rows = 3 if family < SMALL_FAMILIES else 8
     return distinct(np.concatenate([shortest(reduced_basis(c), rows) for c in covariances]))
+
+
+def likeliest_low_pass(
+    filters: Matrix, coherences: NDArray[np.float64], size: int, is_complex: bool
+) -> NDArray[Any]:
+    """The covariance of the low-pass guess that best explains these filters' coherences."""
+    best = int(np.argmax(coherences))
+    exponent = math.log(min(coherences[best], 0.9999))
+
+    def fit(bands: tuple[Band, ...]) -> tuple[float, float]:
+        variances = np.sum(
+            filters @ _covariance(MAX_TAPS, bands, is_complex) * filters.conj(), 1
+        ).real
+        misfit = np.sum((np.exp(exponent * variances / variances[best]) - coherences) ** 2)
+        return float(misfit), -exponent / (2 * math.pi**2) / float(variances[best])
+
+    bands = min({bands for _, bands in _guesses(0, is_complex)}, key=fit)
+    return (1 + is_complex) * fit(bands)[1] * _covariance(size, bands, is_complex)
 
 
 def from_windows(differences: NDArray[Any]) -> Matrix:

@@ -75,9 +75,9 @@ class Unfolding:
         wraps = (self.samples[start:stop] - self.values[start:stop]).view(np.float32)
         return np.abs(wraps - np.rint(wraps)) > 2e-3
 
-    def trusted_since(self, end: int) -> int:
-        """Where the run of trusted samples that ends at `end` starts."""
-        return int(np.flatnonzero(self.marks[:end] != int(Mark.TRUSTED)).max(initial=-1)) + 1
+    def sound_since(self, end: int) -> int:
+        """Where the samples before `end` were last in doubt."""
+        return int(np.flatnonzero(self.marks[:end] < int(Mark.STRAY)).max(initial=0))
 
     def doubt(self, start: int, stop: int) -> None:
         """Take back the trust in these samples."""

@@ -58,30 +58,29 @@ class WrapTracker:
 
     def extend(self, track: Unfolding, origin: int, end: int, stop: int, is_new: bool) -> int:
         """Carry on the track that holds from `origin` up to `end`, and return where it ends."""
-        young = origin if is_new else None  # from here on it may be an alias
-        stray, refitted, repairs = None, end, 0
+        # From `young` on the track may be an alias, of an error made since `suspect`.
+        suspect, young = origin, origin if is_new else None
+        refitted, repairs = end, 0
         while True:
             checks = [young + size for size in _CHECKS] if young is not None else []
             until = min([stop, *(check for check in checks if check > end + MIN_GAP)])
-            end, why = follow(track, self.predictor, origin, end, until)
-            if young is None and stray is not None and _has_run_away(track, origin, stray, end):
-                young, repairs = stray, 0
-            is_due = why is not Stop.STRAY or end == until
+            known, (end, why) = end, follow(track, self.predictor, origin, end, until)
+            if young is None and (found := _runaway(track, origin, known, end)):
+                (suspect, young), repairs = found, 0
+            is_due = young is not None and (why is not Stop.STRAY or end == until)
             if young is not None and is_due and end - young >= _LEAST_SETTLED:
                 caution = 0 if is_new and young == origin else _CAUTION
                 if repairs < 8 and self._settle(track, young, end, caution):
-                    if young > origin:  # the repair began too late for those since the trouble
-                        track.doubt(track.trusted_since(young), young + 1)
+                    track.doubt(suspect, young + (young > origin))
                     origin, is_new, repairs = young, not caution, repairs + 1
                     if why is Stop.LOST:
                         continue
                 if end - young >= _CHECKS[-1]:
                     young = None
             elif young is not None and young > origin and why in (Stop.UPSET, Stop.LOST):
-                track.doubt(track.trusted_since(young), end)  # too short to show an alias
-            if why is Stop.UPSET and (young is None or young > origin or end - young >= _LEAST_SETTLED):
-                young, repairs = end, 0
-            stray = end if why is Stop.STRAY else None
+                track.doubt(suspect, end)  # too short to show an alias
+            if why is Stop.UPSET and (young != origin or end - origin >= _LEAST_SETTLED):
+                suspect, young, repairs = track.sound_since(end), end, 0
             is_settled = not (is_new and young == origin and end - origin < _CHECKS[0])
             if why is not Stop.END and is_settled and end >= refitted + _RECENT // 2:
                 refitted = end
@@ -214,10 +213,13 @@ def measure(track: Unfolding, start: int, windows: int) -> tuple[NDArray[Any], i
     )
 
 
-def _has_run_away(track: Unfolding, origin: int, at: int, end: int) -> bool:
-    """Whether the samples after `at` reach far beyond those before, as a ramp would."""
-    before, after = track.samples[max(origin, at - 1024) : at], track.samples[at:end]
-    return len(after) > 0 and np.ptp(after.view(np.float32)) > 2 * np.ptp(before.view(np.float32)) + 4
+def _runaway(track: Unfolding, origin: int, known: int, end: int) -> tuple[int, int] | None:
+    """If the samples have left their range, as on a ramp: where it may have begun, and had."""
+    limit = 3 * float(np.abs(track.samples[max(origin, known - 512) : known]).max(initial=0)) + 8
+    if end <= known or abs(track.samples[end - 1]) < limit:
+        return None
+    left = known + int(np.argmax(np.abs(track.samples[known:end]) >= limit))
+    return max(left - round(1.5 * limit), origin), left
 
 
 def _like(track: Unfolding, values: Any) -> Any:
