@@ -15,7 +15,7 @@ from rxapp.monitor.traces import Traces
 from rxapp.monitor.views import make_view, tell
 from rxapp.pipeline.outcome import outcome_of
 from rxapp.pipeline.settings import AcquisitionJob, Job, MonitorJob
-from rxapp.pipeline.steering import KEYS, STEERED_BACKENDS
+from rxapp.pipeline.steering import KEYS, STEERED_BACKENDS, key_hint
 from rxapp.pipeline.supervisor import Supervisor
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number
@@ -77,7 +77,7 @@ class _Screen:
         self, supervisor: Supervisor, settings: ViewSettings, keys: dict[str, str], stack: ExitStack
     ) -> None:
         self._supervisor, self._keys = supervisor, keys
-        hint = " · ".join(["q quit", *(f"{k}/{k.upper()} {name}" for k, name in keys.items())])
+        hint = key_hint(keys)
         self.view = stack.enter_context(closing(make_view(settings.json, hint)))
         self._window = _open_window(stack, hint) if settings.plot else None
         self._statistics = Statistics()

@@ -27,12 +27,14 @@ class NoWindowError(RuntimeError):
     """No window can be opened here. The message says why."""
 
 
-def save_report(statistics: Statistics, traces: Traces, path: Path) -> None:
+def save_report(
+    statistics: Statistics, traces: Traces, path: Path, dots_an_inch: int = 130
+) -> None:
     """Save the plot in the format that the path's suffix names."""
     figure = Figure(SIZE_INCHES)
     draw(figure, statistics, traces)
     try:
-        figure.savefig(path, dpi=130)
+        figure.savefig(path, dpi=dots_an_inch)
     except OSError as error:
         raise InputError(f"Cannot write --report {path}: {error.strerror}.") from None
 

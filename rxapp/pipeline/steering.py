@@ -17,6 +17,15 @@ _NOISE_STEP_DB = 1.0
 _BLOCKER_STEP_DB = 5.0
 
 
+def key_hint(keys: dict[str, str]) -> str:
+    """What the views say of these keys.
+
+    >>> key_hint({"b": "bits"})
+    'q quit · b/B bits'
+    """
+    return " · ".join(["q quit", *(f"{key}/{key.upper()} {name}" for key, name in keys.items())])
+
+
 def steered(settings: BackendSettings, info: StreamInfo, key: str) -> BackendSettings:
     """The settings after a key. Whatever the key does not name stays as `info` has it."""
     step, name = (1 if key.isupper() else -1), KEYS[key.lower()]

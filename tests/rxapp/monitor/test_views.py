@@ -1,6 +1,7 @@
 import io
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -101,3 +102,8 @@ def test_the_plot_draws_the_figures_and_can_be_redrawn(rails):
     assert soft.get_xlabel() == ("I" if rails == 2 else "Time, in symbols")
     assert np.allclose(lines["Running, 95 %"], [8.2e-4, 4.1e-4])
     assert np.allclose(lines["None: under"], 3.69 / 50_000, rtol=0.01)
+
+
+def test_the_manual_defines_every_json_key():
+    manual = (Path(__file__).parents[3] / "docs" / "running.md").read_text(encoding="utf-8")
+    assert not [key for key in Statistics().summary() if f"`{key}`" not in manual]
