@@ -6,18 +6,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy  # loads its fft on first use
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
 
-from rxapp.sim.core.jit import Floats, cached_jit
-
+Floats = NDArray[np.float32]
 Endless = Callable[[int, int], NDArray[Any]]
 """Gives `count` values from `index` on, as a new array. The index may be negative."""
 Spectrum = Callable[[NDArray[np.float64]], NDArray[Any]]
 """Gives a Fourier transform at the frequencies of an FFT's bins."""
 
-_PHASES = 256  # linear interpolation between them errs by under -90 dB
 _DRAW = 2**14
 
 
@@ -103,14 +101,14 @@ def oscillator(frequency: float, index: int, count: int) -> NDArray[np.complex64
 def filtered(signal: Endless, taps: NDArray[Any]) -> Endless:
     """`signal` through a filter whose middle tap is at no delay, by overlap-save."""
     size = max(1024, 1 << (4 * len(taps)).bit_length())
-    hop, response = size - len(taps) + 1, fft.fft(taps, size).astype(np.complex64)
+    hop, response = size - len(taps) + 1, scipy.fft.fft(taps, size).astype(np.complex64)
 
     def read(index: int, count: int) -> NDArray[np.complex64]:
         values = np.zeros(-(-count // hop) * hop + size, np.complex64)
         values[: count + len(taps) - 1] = signal(index - len(taps) // 2, count + len(taps) - 1)
-        spectra = fft.fft(sliding_window_view(values, size)[:-1:hop])
+        spectra = scipy.fft.fft(sliding_window_view(values, size)[:-1:hop])
         spectra *= response
-        return fft.ifft(spectra, overwrite_x=True)[:, -hop:].reshape(-1)[:count]
+        return scipy.fft.ifft(spectra, overwrite_x=True)[:, -hop:].reshape(-1)[:count]
 
     return read
 
@@ -125,7 +123,8 @@ def impulse_response(spectrum: Spectrum, reach: int, rate: int = 1) -> NDArray[n
     """The inverse transform of `spectrum` from time -`reach` to `reach`, `rate` points a unit."""
     size = 8 * reach * rate
     steps = np.arange(-reach * rate, reach * rate + 1)
-    return rate * fft.ifft(spectrum(fft.fftfreq(size, 1 / rate)))[steps] * taper(steps, steps[-1])
+    response = scipy.fft.ifft(spectrum(np.fft.fftfreq(size, 1 / rate)))
+    return rate * response[steps] * taper(steps, steps[-1])
 
 
 def interpolated(
@@ -138,8 +137,10 @@ def interpolated(
 
     The pulse is tapered to nothing at ±`reach`, which should be a multiple of 8.
     """
-    pulse = impulse_response(spectrum, reach, _PHASES).real
-    places = np.arange(_PHASES + 1)[:, None] + _PHASES * np.arange(2 * reach)[::-1]
+    from rxapp.sim.polyphase import PHASES, polyphase
+
+    pulse = impulse_response(spectrum, reach, PHASES).real
+    places = np.arange(PHASES + 1)[:, None] + PHASES * np.arange(2 * reach)[::-1]
     table = pulse[places].astype(np.float32)
 
     def read(index: int, count: int) -> NDArray[np.complex64]:
@@ -147,7 +148,7 @@ def interpolated(
         near = values(whole - reach + 1, int(fraction + count * step) + 2 * reach + 1)
         real, imaginary = near.real.astype(np.float32), near.imag.astype(np.float32)
         out = np.empty(count, np.complex64)
-        _polyphase(real, imaginary, table, fraction, step, out)
+        polyphase(real, imaginary, table, fraction, step, out)
         return out
 
     return read
@@ -158,20 +159,3 @@ def _product(rate: float, index: int) -> tuple[int, float]:
     numerator, denominator = float(rate).as_integer_ratio()
     whole, rest = divmod(numerator * int(index), denominator)
     return whole, rest / denominator
-
-
-@cached_jit(nogil=True, fastmath=True, error_model="numpy")
-def _polyphase(
-    real: Floats, imaginary: Floats, table: Floats, start: float, step: float, out: NDArray[Any]
-) -> None:
-    """out[n] = Σⱼ x[⌊t⌋ + j]·table[P·(t - ⌊t⌋), j] at t = start + n·step; linear between rows."""
-    for n in range(len(out)):
-        place = (start + n * step) * _PHASES
-        first, row = np.uint64(int(place) // _PHASES), np.uint64(int(place) % _PHASES)
-        share = np.float32(place - int(place))
-        i = q = np.float32(0)
-        for j in range(table.shape[1]):
-            tap = table[row, j] + share * (table[row + np.uint64(1), j] - table[row, j])
-            i += tap * real[first + np.uint64(j)]
-            q += tap * imaginary[first + np.uint64(j)]
-        out[n] = complex(i, q)

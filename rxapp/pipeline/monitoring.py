@@ -12,7 +12,8 @@ from rxapp.metrics.delivery import Delivery
 from rxapp.metrics.scoreboard import Scoreboard, sent_pattern
 from rxapp.monitor.traces import TraceKeeper
 from rxapp.pipeline.control import Control
-from rxapp.pipeline.excerpts import ExcerptCounter, has_excerpts
+from rxapp.pipeline.excerpt_counter import ExcerptCounter
+from rxapp.pipeline.excerpts import has_excerpts
 from rxapp.pipeline.messages import End, read_symbols
 from rxapp.pipeline.settings import MonitorJob
 from rxapp.pipeline.subscriber import Subscriber

@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,10 @@ from scripts.benchmarks.reference import race, scipy_receiver
 from scripts.benchmarks.row import Row
 
 _SAMPLING_SECONDS = 0.1
+_BLOCKED = (
+    *("--modulation", "qam16", "--esn0-db", 18, "--oversampling", 8),
+    *("--bits", 5, "--lambda", 2, "--blocker", "1.5:40"),
+)
 
 
 @dataclass
@@ -27,8 +33,13 @@ class _Run:
 
 
 def rows(quick: bool) -> Iterator[Row]:
-    """Each row is one `rxapp run --backend emulated --json`, at the default link."""
-    seconds = 2 if quick else 5
+    """Each row is one `rxapp run --json`: at the default link, and then beside a blocker."""
+    yield from _default_rows(2 if quick else 5)
+    yield from _blocker_rows(4 if quick else 8)
+    yield _workers_row(2**19 if quick else 2**22)
+
+
+def _default_rows(seconds: int) -> Iterator[Row]:
     _run("--symbols", 1000)  # compiles, if need be
     short, long = _run("--duration", seconds), _run("--duration", 10 * seconds)
     rate, scipy_rate = long.summary["samples_per_second"], np.median(race(scipy_receiver()))
@@ -49,11 +60,50 @@ def rows(quick: bool) -> Iterator[Row]:
         paced["latency_p99_ms"] < 100 and not paced["dropped_samples"],
         paced["ser"],
     )
+    yield from _memory_rows("", short, long)
+
+
+def _blocker_rows(seconds: int) -> Iterator[Row]:
+    _run(*_BLOCKED, "--symbols", 50_000)  # compiles, if need be
+    short, long = (_run(*_BLOCKED, "--duration", time_s) for time_s in (seconds, 5 * seconds))
+    found, ser = long.summary, long.summary["ser"]
+    yield Row(
+        "Pipeline beside a +40 dB tone at 5 bits",
+        f"{found['samples_per_second'] / 1e6:.1f} MS/s, {ser / found['ser_bound']:.2f} × the "
+        f"bound; a conventional ADC needs {found['conventional_bits']} bits",
+        "2.5 ×",
+        ser <= 2.5 * found["ser_bound"],
+        ser,
+    )
+    yield Row("Command to first SER, with that tone", f"{long.first_figures_s:.1f} s")
+    yield from _memory_rows(", with that tone", short, long)
+
+
+def _workers_row(symbols: int) -> Row:
+    """On a replay, so that the emulator takes no core from the detector."""
+    with TemporaryDirectory() as folder:
+        _run(*_BLOCKED, "--symbols", symbols, "--record", Path(folder) / "run")
+        replay = ("--backend", "replay", "--input", Path(folder) / "run.sigmf-meta")
+        one, two = (_run(*replay, "--workers", workers).summary for workers in (1, 2))
+    gain = two["samples_per_second"] / one["samples_per_second"]
+    is_same = all(one[key] == two[key] for key in ("symbols", "bit_errors", "erased_symbols"))
+    return Row(
+        "Its replay with --workers 2",
+        f"{two['samples_per_second'] / 1e6:.1f} MS/s, {gain:.2f} × one worker; "
+        f"{'the same' if is_same else 'OTHER'} counts",
+        "1.6 ×",
+        gain >= 1.6 and is_same,
+        two["ser"],
+    )
+
+
+def _memory_rows(case: str, short: _Run, long: _Run) -> Iterator[Row]:
+    short_s, long_s = short.summary["elapsed_s"], long.summary["elapsed_s"]
     for name, long_mb in long.peak_mb.items():
         short_mb = short.peak_mb[name]
         yield Row(
-            f"Peak memory of the {name} process",
-            f"{short_mb:.0f} MB in {seconds} s, {long_mb:.0f} MB in {10 * seconds} s",
+            f"Peak memory of the {name} process{case}",
+            f"{short_mb:.0f} MB in {short_s:.0f} s, {long_mb:.0f} MB in {long_s:.0f} s",
             "400 MB, and no growth past 5 %",
             long_mb < min(400, 1.05 * short_mb),
             long.summary["ser"],
@@ -61,7 +111,7 @@ def rows(quick: bool) -> Iterator[Row]:
 
 
 def _run(*flags: object) -> _Run:
-    command = [sys.executable, "-m", "rxapp", "run", "--backend", "emulated", "--json"]
+    command = [sys.executable, "-m", "rxapp", "run", "--json"]
     run, started = _Run(), time.perf_counter()
     with subprocess.Popen([*command, *map(str, flags)], stdout=subprocess.PIPE) as process:
         sampler = threading.Thread(target=_sample_memory, args=(process, run.peak_mb))

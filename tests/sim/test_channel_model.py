@@ -12,6 +12,7 @@ from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.channel_model import through_channel
 from rxapp.sim.channel_settings import Channel
 from rxapp.sim.constellation import constellation
+from rxapp.sim.polyphase import polyphase
 from rxapp.sim.pulse import raised_cosine
 from rxapp.sim.theory import awgn_ser
 from rxapp.sim.transmitter import transmitter
@@ -61,7 +62,7 @@ def test_the_kernel_matches_numpy():
     generator = np.random.default_rng(2)
     values, table = generator.random((2, 99), np.float32), generator.random((257, 16), np.float32)
     out = np.empty(200, np.complex64)
-    signals._polyphase(*values, table, 0.3, 0.377, out)
+    polyphase(*values, table, 0.3, 0.377, out)
     first, place = np.divmod((0.3 + 0.377 * np.arange(200)) * 256, 256)
     taps = np.array([np.interp(place, np.arange(257), column) for column in table.T])
     near = (values[0] + 1j * values[1])[first.astype(int) + np.arange(16)[:, None]]

@@ -202,6 +202,12 @@ def test_every_command_and_flag_has_help():
         assert all(parameter.help for parameter in command.params)
 
 
+def test_the_default_runs_acquisition_loads_nothing_slow():
+    code = "import sys, rxapp.pipeline.acquisition, rxapp.hw.emulated; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "scipy.fft", "scipy.special", "matplotlib"} & set(modules)
+
+
 def test_the_command_line_loads_nothing_slow():
     code = "import sys, rxapp.cli.app; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
