@@ -40,12 +40,14 @@ class Constellation:
     def symmetry(self) -> int:
         """How many rotations map the points onto themselves. A blind receiver leaves them open.
 
-        >>> [constellation(name).symmetry for name in ("pam4", "qam16", "psk8")]
+        >>> [constellation(name).symmetry for name in ("pam3", "qam16", "psk8")]
         [2, 4, 8]
         """
         for count in range(len(self), 1, -1):
             turned = self.points * np.exp(2j * np.pi / count)
-            if not len(self) % count and np.allclose(self.points[self.nearest(turned)], turned):
+            if not np.count_nonzero(self.points) % count and np.allclose(
+                self.points[self.nearest(turned)], turned
+            ):
                 return count
         return 1
 

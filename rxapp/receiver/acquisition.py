@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from rxapp.receiver import framing, lock_detector
 from rxapp.receiver.carrier import Oscillator, carrier_line, each_symbol, factors
-from rxapp.receiver.equaliser import Equaliser, Regression, blind_taps, rows
+from rxapp.receiver.equaliser import Equaliser, blind_taps, rows
 from rxapp.receiver.filters import BlockerMask, band_edge
+from rxapp.receiver.likelihood import most_likely
 from rxapp.receiver.lock import Downconverter, Synchronisation
 from rxapp.receiver.nominal import CARRIER_TOLERANCE, RATE_TOLERANCE
-from rxapp.receiver.slicer import Slicer, Symbols, power
+from rxapp.receiver.slicer import Symbols, power
 from rxapp.receiver.smoothing import BLOCK, powers, smooth
+from rxapp.receiver.survey import survey
 from rxapp.receiver.timing import ClockLine, SymbolClock, band_edge_line, envelope_lines
 from rxapp.receiver.tracking import dc_at_symbols, dc_gain, mirrored, sees_image
 from rxapp.receiver.tuner import Baseband, Tuner
@@ -21,7 +23,8 @@ from rxapp.receiver.tuner import Baseband, Tuner
 _CLEAR_LINE = 4.0  # over the highest that noise would be expected to give
 _SMALL_ROLL_OFF = 0.15
 _DRIFTING_SYMBOLS = 1100
-_MOST_ROUNDS = 30
+_SURVEYED_SYMBOLS = 200
+_FAR_CARRIER = "there is a symbol clock, but its band lies too far from the carrier. Correct that."
 
 
 @dataclass(frozen=True, order=True)
@@ -64,7 +67,7 @@ class Acquisition:
         chance = math.log(1 + symbols / 10)
         lines = [band_edge_line(baseband, nominal)] if nominal.pulse.roll_off else []
         strongest = max((line.strength for line in lines), default=0.0)
-        lines = [line for line in lines if line.strength > chance + _CLEAR_LINE + 1]
+        lines = [line for line in lines if line.strength > chance + _CLEAR_LINE - 1]
         if nominal.pulse.roll_off < _SMALL_ROLL_OFF:
             weak = envelope_lines(baseband, nominal, 3)
             strongest = max(strongest, weak[0].strength)
@@ -76,12 +79,18 @@ class Acquisition:
         )
         best = NoLock(1, symbols, "timing", finding)
         for line in lines:
+            if abs(line.carrier - nominal.carrier) * per_symbol > 0.95 * CARRIER_TOLERANCE:
+                if line.strength > chance + 3 * _CLEAR_LINE:
+                    best = NoLock(2, symbols, "carrier", _FAR_CARRIER)
+                continue
             for blind in (False, True):
                 found = self._from_line(line, mask, dc, start, stop, blind)
                 if isinstance(found, Synchronisation):
                     return found
                 if line.strength > chance + 3 * _CLEAR_LINE or found.progress > 3:
                     best = max(best, found)
+        if symbols > _SURVEYED_SYMBOLS and (elsewhere := survey(samples, nominal)):
+            return replace(best, finding=f"{best.finding} {elsewhere}")
         return best
 
     def _from_preamble(
@@ -190,7 +199,7 @@ class Acquisition:
             extras[3] = sync.equaliser.apply(mirrored(halves, sync, 0))
         inputs = np.column_stack([rows(halves, slice(count), reach), *extras])
         weights = np.r_[taps, np.zeros(len(extras), np.complex64)]
-        weights, soft, phases, rate = _most_likely(
+        weights, soft, phases, rate = most_likely(
             inputs * present[:, None], weights, present, slicer
         )
 
@@ -250,52 +259,3 @@ def _derivative(halves: Symbols) -> Symbols:
     """The slope, for a symbol period, of a signal sampled twice in one."""
     taps = np.array([1 / 30, -0.3, 1.5, 0, -1.5, 0.3, -1 / 30], np.float32)
     return np.convolve(halves.T.ravel(), taps, "same").reshape(-1, 2).T.copy()
-
-
-def _most_likely(
-    inputs: Symbols, weights: Symbols, present: NDArray[np.bool_], slicer: Slicer
-) -> tuple[Symbols, Symbols, NDArray[np.float64], float]:
-    """Newton's method on the likelihood: (weights, symbols, each block's phase, its rate).
-
-    While the noise hides the single points of a dense constellation, its sharp outline still
-    pulls the weights in, and far more precisely than a constant modulus does.
-    """
-    real, regression = slicer.constellation.is_real, Regression(inputs, 0.003)
-    phases, rate = np.zeros(len(inputs) // BLOCK), 0.0
-    soft, turn = inputs @ weights, np.ones(len(inputs), np.complex64)
-    variance = (
-        1.5 * float(power(slicer.rails(soft - slicer.decide(soft)[1])[present]).mean()) + 1e-6
-    )
-    best, stalled, rails = -math.inf, 0, 1 if real else 2
-    for _ in range(_MOST_ROUNDS):
-        expected, spread, likelihood = slicer.expect(soft[present], variance)
-        errors = np.zeros_like(soft)
-        errors[present] = soft[present] - expected
-        total = float(power(slicer.rails(soft)).sum())
-        likelihood += math.log(total) / 2
-        stalled = stalled + 1 if (likelihood - best) * rails * len(expected) < 2 else 0
-        best = max(best, likelihood)
-        if stalled == 3:
-            break
-        step = 1 / max(1 - spread / variance, 0.08)
-        seen = float(power(slicer.rails(errors)).sum()) / rails / len(expected) + spread
-        along = float((slicer.rails(errors) * slicer.rails(soft)).sum()) / total
-        excess = along - variance * rails * len(expected) / total
-        data = soft.real if real else soft
-        errors -= np.float32(along) * data
-        if real:
-            errors.real *= step
-        else:
-            errors *= step
-        errors += np.float32(excess * max(1, step / 3)) * data
-        variance = max(variance * min(max(seen / variance, 0.3), 2) ** min(step, 5), 1e-6)
-        if not slicer.one_rail:
-            energies = power(soft).reshape(-1, BLOCK).sum(axis=1, dtype=float) + 1e-9
-            turned = (errors * soft.conj()).imag.reshape(-1, BLOCK).sum(axis=1) / energies
-            path, _, rate = smooth(phases + turned, energies, 2, rate, adapt=True)
-            errors -= 1j * each_symbol(path - phases).real * soft
-            phases = path
-        weights = weights - regression.solve(errors * turn.conj())
-        turn = each_symbol(factors(1j * phases))
-        soft = inputs @ weights * turn
-    return weights, soft, phases, rate

@@ -89,7 +89,7 @@ def _ring_weights(slicer: Slicer) -> tuple[int, NDArray[np.complex128]]:
     points = slicer.constellation.points
     odds = np.exp(-(((_RADII[:, None] - np.abs(points)) / _RING_WIDTH) ** 2) / 2) + 1e-200
     for order in range(slicer.constellation.symmetry, 65, slicer.constellation.symmetry):
-        weights = odds @ np.exp(-1j * order * np.angle(points)) / odds.sum(axis=1)
+        weights = odds @ (np.exp(-1j * order * np.angle(points)) * (points != 0)) / odds.sum(axis=1)
         if power(np.interp(np.abs(points), _RADII, weights)).mean() > 0.04:
             break
     return order, weights * np.minimum(_RADII / np.abs(points).max(), 1)

@@ -71,9 +71,13 @@ def objection(soft: Symbols, midway: Symbols, slicer: Slicer, fitted: int) -> st
     name, size = slicer.constellation.name, len(slicer.points)
     needed = max(WEAKEST, math.sqrt((36 + 2 * fitted) / len(soft)))
     scores = pattern_scores(soft, slicer)
+    # A carrier that is off by a whole rotation a symbol turns `midway` by half of one.
+    turned = midway if slicer.one_rail else _half_turned(midway, slicer)
+    others = (pattern_scores(values, slicer) for values in (midway, turned))
     if (
         contrast(scores) < needed
-        or contrast(scores - pattern_scores(midway, slicer)) < needed / 2
+        or (slicer.levels is not None and scores.mean() < 0.6 * needed)
+        or any(contrast(scores - other) < needed / 2 for other in others)
         or (not slicer.one_rail and contrast(_rotation_scores(soft, slicer)) < needed / 2)
     ):
         mer_db = -10 * math.log10(slicer.error_powers(soft).mean())
@@ -90,8 +94,11 @@ def objection(soft: Symbols, midway: Symbols, slicer: Slicer, fitted: int) -> st
 
 def _rotation_scores(soft: Symbols, slicer: Slicer) -> Floats:
     """How much worse each symbol fits when turned half-way to the next rotation that fits."""
-    turn = np.complex64(np.exp(1j * np.pi / slicer.constellation.symmetry))
-    return slicer.error_powers(soft * turn) - slicer.error_powers(soft)
+    return slicer.error_powers(_half_turned(soft, slicer)) - slicer.error_powers(soft)
+
+
+def _half_turned(soft: Symbols, slicer: Slicer) -> Symbols:
+    return soft * np.complex64(np.exp(1j * np.pi / slicer.constellation.symmetry))
 
 
 def _better_fit(soft: Symbols, slicer: Slicer) -> str:

@@ -10,7 +10,7 @@ from rxapp.sim.pulse import Pulse
 
 RATE_TOLERANCE = 0.02
 """How far the symbol rate may be off, as a share of it."""
-CARRIER_TOLERANCE = 0.25
+CARRIER_TOLERANCE = 1 / 3
 """How far the carrier is sought to either side, in symbol rates."""
 
 

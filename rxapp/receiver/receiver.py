@@ -88,6 +88,7 @@ class Receiver:
 
     def _checked(self, readings: ArrayLike) -> NDArray[Any]:
         block = np.asarray(readings)
+        block = block[:, 0] if block.shape[1:] == (1,) else block
         if block.ndim != 1 or block.dtype.kind not in "iufc":
             raise InputError(
                 f"The readings must be one row of numbers, not {block.dtype} of shape "

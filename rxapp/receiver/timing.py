@@ -18,7 +18,7 @@ from rxapp.sim.core.jit import Floats, kernel
 TAPS = 8
 """Of the interpolator."""
 _PHASES = 1024
-_CENTRES = np.linspace(-CARRIER_TOLERANCE, CARRIER_TOLERANCE, 13)
+_CENTRES = np.linspace(-CARRIER_TOLERANCE, CARRIER_TOLERANCE, 17)
 _PADDING = 4
 _SEARCH = 2.5 * RATE_TOLERANCE  # wider than is accepted, so that a near miss can be named
 
@@ -68,7 +68,8 @@ def band_edge_line(baseband: Baseband, nominal: Nominal) -> ClockLine:
     products = upper * lower.conj()
     lines = fft.fft(products, 2 * size)[:, _near_zero(2 * _SEARCH * symbols)]
     best = int(np.abs(lines).max(axis=1).argmax())
-    noise = power(products[best]).sum()
+    upper_power, lower_power = (power(spectrum[band - lag] * weights[best]) for lag in (0, shift))
+    noise = upper_power[3:] @ lower_power[:-3] / size**2  # of bins that share no data
     clock, peak = _peaks(products[best], shift, symbols, baseband, nominal, 1)[0]
     carrier = baseband.mixer + centres[best] / nominal.samples_per_symbol
     return ClockLine(peak / (noise + 1e-30), clock, carrier)

@@ -174,7 +174,8 @@ def _retime(
     front: Downconverter, sync: Synchronisation, first: int, sums: "_BlockSums", slope: float
 ) -> tuple[SymbolClock, float, int]:
     """By Mueller and Müller's detector: (clock, the old one's square error, `clock_symbols`)."""
-    scale = -2 * slope * slope_at_next_symbol(front.nominal.pulse)
+    # The true pulse may be sharper than the nominal one, and the correction would then overshoot.
+    scale = -2 * slope * max(slope_at_next_symbol(front.nominal.pulse), 0.7)
     early = sums.timing / (sums.counts + 1e-30) / scale
     middle, rise = fit_trend(early, sums.counts, 1).tolist()
     clock, half, symbols = sync.clock, len(early) * BLOCK / 2, int(sums.counts.sum())
