@@ -112,7 +112,12 @@ def sweep(
     is_modulated = "modulation" in grid
     methods = _methods(grid.get("detector", detector), unfolder, is_modulated)
     grid |= {"detector": methods} if methods else {}
-    grid = _base(link, channel, flaws, set(grid), is_modulated or waveform is not None) | grid
+    if link is not None and (is_modulated or waveform is not None):
+        raise InputError(
+            "A Link has its own signal and noise. With a modulation or a waveform, describe the "
+            "converter by bits, fold_threshold and flaws."
+        )
+    grid = _base(link, channel, flaws, set(grid)) | grid
     own_waveform = None if waveform is None else OwnWaveform(waveform)
     points = make_grid(grid, Sampling(symbols, errors, seed, own_shift, records), own_waveform)
     meter = Simulation(Workers(workers))
@@ -148,11 +153,8 @@ def _methods(detectors: Any, unfolders: Any, is_modulated: bool) -> list[str | O
     methods: list[str | OwnFunction] = []
     taken = {*DETECTORS, "receive", "unconverted"}
     for unfolds, given in enumerate((detectors, unfolders)):
-        named = (
-            given.items()
-            if isinstance(given, dict)
-            else [(None, m) for m in _values("detector", given)]
-        )
+        listed = [] if given is None else _values("detector", given)
+        named = given.items() if isinstance(given, dict) else [(None, each) for each in listed]
         for label, method in named:
             if isinstance(method, str):
                 methods.append("receive" if is_modulated and method == "unfold" else method)
@@ -168,13 +170,9 @@ def _methods(detectors: Any, unfolders: Any, is_modulated: bool) -> list[str | O
 
 
 def _base(
-    link: Link | None,
-    channel: Channel | None,
-    flaws: Flaws | None,
-    axes: set[str],
-    is_converter: bool,
+    link: Link | None, channel: Channel | None, flaws: Flaws | None, axes: set[str]
 ) -> dict[str, list[Any]]:
-    """The settings that objects give, as axes of one value. `is_converter`: a link is only that."""
+    """The settings that objects give, as axes of one value."""
     for name, value, kind in (
         ("link", link, Link),
         ("channel", channel, Channel),
@@ -184,16 +182,11 @@ def _base(
             raise InputError(f"{name} must be an rxapp.{kind.__name__}, not {quoted(value)}.")
     values: dict[str, Any] = {}
     if link:
-        values = {
-            "lambda": link.fold_threshold,
-            "bits": link.bits,
-            "oversampling": link.oversampling,
-        }
-        if not is_converter:
-            values |= {"alphabet": link.alphabet, "pulse": link.pulse} | (
-                {"iq": True} if link.iq else {}
-            )
-            values |= {} if axes & _NOISES else {"sigma": link.sigma}
+        names = "bits", "oversampling", "alphabet", "pulse"
+        values = {name: getattr(link, name) for name in names}
+        values["lambda"] = link.fold_threshold
+        values |= {"iq": True} if link.iq else {}
+        values |= {} if axes & _NOISES else {"sigma": link.sigma}
     for group in (flaws or (link and link.flaws), channel):
         for field in dataclasses.fields(group) if group else ():
             if getattr(group, field.name) != field.default:

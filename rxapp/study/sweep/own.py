@@ -85,14 +85,13 @@ def _call(name: str, function: Callable[..., Any], offered: dict[str, Any]) -> A
     except ValueError:  # a built-in
         return function(next(iter(offered.values())))
     fixed = getattr(function, "keywords", {})
-    in_place = []
+    in_place: list[Any] = []
     by_name: dict[str, Any] = {}
     for place, parameter in enumerate(parameters):
         key, is_needed = parameter.name, parameter.default is parameter.empty
-        if parameter.kind is parameter.VAR_KEYWORD:
-            taken = {*fixed, *(each.name for each in parameters)}
-            by_name |= {k: v for k, v in list(offered.items())[1:] if k not in taken}
-        elif parameter.kind is parameter.VAR_POSITIONAL or key in fixed:
+        if parameter.kind is parameter.VAR_POSITIONAL and not place:
+            in_place = list(offered.values())[:2]
+        elif parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD) or key in fixed:
             continue
         elif key in offered or (is_needed and place < 2):
             value = offered.get(key, list(offered.values())[min(place, 1)])

@@ -181,9 +181,12 @@ def finish(figure: Figure, has_intervals: bool = True) -> None:
 def save(figure: Figure, path: Path) -> None:
     """Write the figure as an image."""
     try:
-        figure.savefig(path, dpi=_DPI, metadata={"Software": None})
+        metadata = {"Software": None} if path.suffix == ".png" else None
+        figure.savefig(path, dpi=_DPI, metadata=metadata)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    except ValueError as error:
+        raise InputError(f"Cannot write {path}: {error}.") from None
 
 
 def _draw_curve(

@@ -47,6 +47,13 @@ class Result:
     chosen: str | None = None
     """What was chosen for this point: a baseline's best settings, or λ."""
 
+    def __repr__(self) -> str:
+        figures = {"ser": self.ser} | {k: v for k, v in vars(self).items() if v is not None}
+        shown = (
+            f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in figures.items()
+        )
+        return f"Result({', '.join(shown)})"
+
     @property
     def ser(self) -> float:
         """Errors over symbols."""

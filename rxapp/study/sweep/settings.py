@@ -30,8 +30,10 @@ class Framing:
     padding: int = option(0, "Symbol periods recorded on each side, beyond the paper's window.")
 
     def __post_init__(self) -> None:
-        whole_number("--burst", self.burst, 0, 65536)
-        whole_number("--padding", self.padding, 0, 256)
+        vars(self).update(
+            burst=whole_number("--burst", self.burst, 0, 65536),
+            padding=whole_number("--padding", self.padding, 0, 256),
+        )
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,12 @@ class Sampling:
     """How many of a user's waveforms a point takes."""
 
     def __post_init__(self) -> None:
-        whole_number("records", self.records, 1, 10**9)
-        whole_number("--symbols", self.max_symbols, 1, 10**12)
-        whole_number("--errors", self.max_errors, 0, 10**12)
-        whole_number("--seed", self.seed, 0, 2**63 - 1)
+        vars(self).update(
+            records=whole_number("records", self.records, 1, 10**9),
+            max_symbols=whole_number("--symbols", self.max_symbols, 1, 10**12),
+            max_errors=whole_number("--errors", self.max_errors, 0, 10**12),
+            seed=whole_number("--seed", self.seed, 0, 2**63 - 1),
+        )
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def test_ber_and_evm_meet_their_closed_forms():
 def test_simulate_counts_every_symbol_and_repeats():
     link = rxapp.Link(bits=4, snr_db=20)
     result = rxapp.simulate(link, symbols=10_000, seed=1)
-    assert result == rxapp.simulate(link, symbols=10_000, seed=1)
+    assert result == rxapp.simulate(link, symbols=1e4, seed=1)
     assert result.symbols == 10_000
     assert result.ser_low < rxapp.ideal_ser(link) < result.ser_high
     assert result.ber == pytest.approx(result.ser / 3, rel=0.05)  # Gray: one bit of three
@@ -43,8 +43,8 @@ def test_simulate_counts_every_symbol_and_repeats():
 
 
 def test_a_users_detector_meets_the_same_noise_as_ours():
-    def wrapped(codes, link):
-        return rxapp.detect(codes, link).indices
+    def wrapped(*arguments):
+        return rxapp.detect(*arguments).indices
 
     def gives_up(codes, link):
         return np.full(len(codes) // link.oversampling, -1)
@@ -71,7 +71,7 @@ def test_unfolders_are_scored_on_a_waveform(tmp_path):
     quantiser = (2 / 64) ** 2 / 12 / 2
     assert table["nmse"][[0, 2, 3]] == pytest.approx(quantiser, rel=0.15)
     assert table["right_wraps"] == pytest.approx([1, 1 / 3, 1, 1], abs=0.005)
-    assert table.plot().axes[0].get_ylabel() == "NMSE"
+    assert table.plot(tmp_path / "a.svg").axes[0].get_ylabel() == "NMSE"
     assert sweep() == table
 
 
@@ -179,6 +179,7 @@ SWEEP = functools.partial(rxapp.sweep, symbols=200)
         (lambda: rxapp.Link(sigma=1, snr_db=20), "one of them"),
         (lambda: rxapp.Link(pulse=np.ones(4)), "taps need a modulation"),
         (lambda: rxapp.simulate(bits=[3, 4]), "give several to sweep"),
+        (lambda: SWEEP(rxapp.Link(), modulation="qpsk"), "its own signal and noise"),
         (lambda: SWEEP(bit=3), "Did you mean 'bits'"),
         (lambda: SWEEP(bits=[]), "at least one"),
         (lambda: SWEEP(blocker="1.5:40"), "needs --modulation"),
