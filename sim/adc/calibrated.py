@@ -1,5 +1,6 @@
 """What a detector needs to know of a converter."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -25,6 +26,7 @@ class Calibrated:
     """The share of samples for which that model fails altogether."""
 
 
+@functools.lru_cache(maxsize=32)
 def calibrated(link: Link) -> Calibrated:
     """The link's converter, with its known flaws allowed for.
 
