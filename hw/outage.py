@@ -41,6 +41,10 @@ class Outage:
         self._heard_at = self._due_at = time.monotonic()
         self._attempts = 0
 
+    def held_up(self) -> None:
+        """The wait is for whoever takes the buffers, so the device is not overdue."""
+        self._heard_at = time.monotonic()
+
     def regained(self) -> None:
         """The device answers again. Only a buffer gives it fresh attempts."""
         self.reconnects += self.is_on

@@ -6,6 +6,7 @@ import math
 import queue
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,7 +81,8 @@ class RadioReader:
             self._has_raised = True
             raise item
         self._end = item.end
-        return item
+        state = self._outage.state  # now, and not once the queue has drained
+        return replace(item, status={**item.status, "state": state}) if state else item
 
     def stop(self) -> None:
         """Stop capturing and go on transmitting. The next `read` starts again at index 0."""
@@ -191,6 +193,8 @@ class RadioReader:
 
     def _put(self, item: Block | Exception) -> None:
         while not self._stopping.is_set():
-            with contextlib.suppress(queue.Full):
+            try:
                 self._blocks.put(item, timeout=_POLL_SECONDS)
                 return
+            except queue.Full:
+                self._outage.held_up()

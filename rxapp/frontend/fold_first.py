@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -57,7 +58,8 @@ def measure_levels(samples: NDArray[np.complex64], signal: Signal, per_symbol: f
 class FoldFirstSource:
     """Wraps an open backend of `RADIO_IQ`. The wanted signal has power 1, as in the emulator."""
 
-    def __init__(self, radio: RadioBackend, info: StreamInfo) -> None:
+    def __init__(self, radio: RadioBackend, info: StreamInfo, check: Callable[[], None]) -> None:
+        self._check = check
         assert info.signal and info.samples_per_symbol
         self._radio, self._info, self._settings = radio, info, radio.front_end
         self._signal, self._per_symbol = info.signal, info.samples_per_symbol
@@ -143,6 +145,7 @@ class FoldFirstSource:
         blocks: list[Block] = []
         count = 0
         while count < _TRIAL_SAMPLES and (block := self._radio.read()) is not None:
+            self._check()
             if len(block.samples):
                 if blocks and (block.overflows or block.index != blocks[-1].end):
                     blocks, count = [], 0

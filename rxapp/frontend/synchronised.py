@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 from rxapp.frontend.noise import AddedNoise
@@ -24,7 +25,8 @@ _OF_A_LOCK = ("carrier_offset_hz", "clock_error_ppm", "measured_snr_db")
 class SynchronisedSource:
     """Wraps an open backend of `RADIO_IQ`, and gives the test signal on its symbol clock."""
 
-    def __init__(self, radio: RadioBackend, info: StreamInfo) -> None:
+    def __init__(self, radio: RadioBackend, info: StreamInfo, check: Callable[[], None]) -> None:
+        self._check = check
         self._radio, self._info = radio, info
         self._settings = radio.front_end
         self._air, self._rate_hz = AirFormat(info.link), info.sample_rate_hz or 1.0
@@ -84,7 +86,8 @@ class SynchronisedSource:
         self._start()
         deadline = time.monotonic() + _TRIAL_SECONDS
         while self._segments < _TRIAL_SEGMENTS and not self._has_ended:
-            self._feed()
+            self._check()
+            self._feed(may_give_up=not self._settings.adds_noise)
             has_waited = self._heard > _TRIAL_FRAMES * self._air.frame_samples
             if self._settings.adds_noise and (has_waited or time.monotonic() > deadline):
                 break
@@ -92,7 +95,7 @@ class SynchronisedSource:
         self._info = replace(self._info, radio=radio)
         return self._noise.radio_sigma
 
-    def _feed(self) -> None:
+    def _feed(self, may_give_up: bool = True) -> None:
         earlier, radio = self._segments, self._radio.read()
         if radio is None:
             self._has_ended = True
@@ -104,7 +107,8 @@ class SynchronisedSource:
         for block in blocks:
             self._segments += bool(len(block.samples))
             self._queue(self._noise.add_to(block))
-        self._watch_lock(self._synchroniser.state == LOCKED or self._segments > earlier)
+        if may_give_up:
+            self._watch_lock(self._synchroniser.state == LOCKED or self._segments > earlier)
 
     def _queue(self, block: Block) -> None:
         self._status |= block.status

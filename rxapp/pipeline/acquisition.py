@@ -84,7 +84,7 @@ class _Feed:
 
     def run(self, backend: Source, settings: BackendSettings) -> None:
         self.next_settings = None
-        info = backend.open()
+        info = backend.open(self._check_abort)
         self.samples, self._settings, self._info = 0, settings, info
         asked = settings.record
         if asked.record and settings is not self._job.backend:
@@ -110,6 +110,10 @@ class _Feed:
         finally:
             if recorder:
                 recorder.close()
+
+    def _check_abort(self) -> None:
+        if self._control.abort.is_set():
+            raise PeerLostError("The acquisition stage was ended while it started.")
 
     def check_detector(self) -> None:
         if self._sender.main and self._sender.main.gone:

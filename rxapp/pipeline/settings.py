@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.libiio import VIRTUAL
 from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline.address import FREE_PORT
 from rxapp.pipeline.detector_job import DetectorJob
@@ -103,7 +104,9 @@ def connected(job: Job, reported: Callable[[str, str], Any]) -> Job | None:
 
 def has_transmitter(job: Job) -> bool:
     """Whether the stage must be given time to mute a radio."""
-    return isinstance(job, AcquisitionJob) and job.backend.backend == "pluto"
+    if not isinstance(job, AcquisitionJob) or job.backend.source.uri == VIRTUAL:
+        return False
+    return job.backend.backend == "pluto"
 
 
 def abort_seconds(job: Job) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import cast
@@ -47,8 +48,11 @@ class Source:
         self._held: deque[Block] = deque()
         self._converter: Converter | None = None
 
-    def open(self) -> StreamInfo:
-        """Open the backend, and describe the stream that comes out of the last step."""
+    def open(self, check: Callable[[], None] = lambda: None) -> StreamInfo:
+        """Open the backend, and describe the stream that comes out of the last step.
+
+        A radio's trial calls `check` before each read, which may raise to end it.
+        """
         self._held.clear()
         self._converter = None
         self._backend = self._device
@@ -60,7 +64,7 @@ class Source:
         if info.kind == RADIO_IQ:
             with ExitStack() as on_failure:
                 on_failure.callback(self.close)  # the radio is transmitting already
-                self._backend = _front_end(cast(RadioBackend, self._device), info)
+                self._backend = _front_end(cast(RadioBackend, self._device), info, check)
                 info = self._backend.open()
                 on_failure.pop_all()
         if info.kind == UNFOLDED:
@@ -107,12 +111,12 @@ class Source:
         return replace(info, kind=READINGS if info.samples_per_symbol else CODES, modelled=True)
 
 
-def _front_end(radio: RadioBackend, info: StreamInfo) -> Backend:
+def _front_end(radio: RadioBackend, info: StreamInfo, check: Callable[[], None]) -> Backend:
     """What turns a radio's I/Q into the converter's input. Both are slow to import."""
     if info.signal:
         from rxapp.frontend.fold_first import FoldFirstSource
 
-        return FoldFirstSource(radio, info)
+        return FoldFirstSource(radio, info, check)
     from rxapp.frontend.synchronised import SynchronisedSource
 
-    return SynchronisedSource(radio, info)
+    return SynchronisedSource(radio, info, check)

@@ -15,6 +15,7 @@ from rxapp.cli.app import exit_status
 from rxapp.hw.pluto.connection import Connection
 from scripts.benchmarks.pluto import run_command
 from scripts.benchmarks.soak import soak
+from tests.rxapp.pipeline.threads import wait_for
 from tests.support import RXAPP, last_json
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -34,6 +35,10 @@ def flowing(uri, *flags):
             run.kill()
 
 
+def said(stderr):
+    return [line for line in stderr.splitlines() if not line.startswith("Compiling")]
+
+
 def assert_all_end(processes):
     def lives(process):
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -50,13 +55,23 @@ def test_a_virtual_run_is_labelled_and_ctrl_c_ends_all_of_it_in_good_order():
         os.killpg(run.pid, signal.SIGINT)
         output, complaints = run.communicate(timeout=60)
     summary = last_json(output)
-    assert (run.returncode, complaints) == (0, "")
+    assert (run.returncode, said(complaints)) == (0, [])
     assert summary["source"].startswith("Virtual Pluto (no hardware)")
     assert summary["ser"] < 0.002
     wanted = {"carrier_offset_hz", "clock_error_ppm", "level_dbfs", "measured_snr_db"}
     assert wanted <= summary["readings"].keys()
     assert len(descendants) == 4
     assert_all_end(descendants)
+
+
+def test_ctrl_c_ends_an_endless_trial_and_mutes_the_radio(serve):
+    pluto = serve(unpaced=False, faults="no-signal")
+    command = run_command(pluto.uri, *SLOW, "--sigma", "measured", "--lock-timeout", 0)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        wait_for(lambda: run.poll() is not None or pluto.context.device("cf-ad9361-lpc").busy)
+        run.send_signal(signal.SIGINT)
+        _, complaints = run.communicate(timeout=60)
+    assert (run.returncode, said(complaints.decode()), pluto.is_muted) == (0, [], True)
 
 
 def test_a_dead_parent_leaves_the_radio_muted(serve):
@@ -75,8 +90,8 @@ def test_a_radio_that_stays_away_gives_status_3_and_the_totals(serve):
         output, complaints = run.communicate(timeout=60)
     summary = last_json(output)
     assert run.returncode == 3
-    assert complaints.startswith("Error: Lost the radio")
-    assert len(complaints.splitlines()) <= 2
+    assert said(complaints)[0].startswith("Error: Lost the radio")
+    assert len(said(complaints)) <= 2
     assert summary["ser"] < 0.002
     assert summary["overflows"] >= 1
     assert summary["dropped_samples"] > 0
