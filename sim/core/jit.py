@@ -15,6 +15,7 @@ TAP_GROUP = 32
 # A kernel allocates nothing, so it can do without reference counts (`_nrt`), whose atomic
 # updates at every call would cost more than its arithmetic.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS |= {"no_cfunc_wrapper": True, "no_rewrites": True}  # these only shorten the compiling
 _IN_ORDER = {"contract", "nnan", "nsz"}
 
 

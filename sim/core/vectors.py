@@ -78,6 +78,19 @@ def loader(lanes: int) -> Any:
 load = loader(LANES)
 
 
+def permutation(places: Any) -> Any:
+    """The function that gives lane k of a vector from its lane `places[k]`; past its end, 0."""
+
+    @intrinsic
+    def permute(_: Any, vector: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _shuffle(builder, arguments[0], vector.llvm(None), places)
+
+        return vector(vector), build
+
+    return permute
+
+
 @intrinsic
 def store(_: Any, target: Any, at: Any, vector: Any) -> Any:
     """Write the lanes through a pointer, from `target[at]` on."""
@@ -128,7 +141,7 @@ def total(_: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, places = arguments[0], np.arange(vector.lanes)
         while len(places := places[: len(places) // 2]):
-            halves = (shuffle(builder, sums, sums, places + at) for at in (0, len(places)))
+            halves = (_shuffle(builder, sums, sums, places + at) for at in (0, len(places)))
             sums = builder.fadd(*halves)
         return builder.extract_element(sums, _INT(0))
 
@@ -159,15 +172,14 @@ def transpose(
             lines = [builder.load(at, align=1) for at in square(kind, origin, k, stride, j)]
             lines = [line if kind == floats else builder.uitofp(line, floats) for line in lines]
             for _ in range(half.bit_length()):  # perfect shuffles
-                lines = [shuffle(builder, *lines[n::half], w) for n in range(half) for w in woven]
+                lines = [_shuffle(builder, *lines[n::half], w) for n in range(half) for w in woven]
             for n, at in enumerate(square(floats, end, j, step, builder.add(to, k))):
                 builder.store(lines[n], at, align=4)
 
     return types.void(source, *[types.intp] * 3, target, types.intp, types.intp), build
 
 
-def shuffle(builder: Any, first: Any, second: Any, places: Any) -> Any:
-    """Emit code that picks lanes from two vectors laid end to end."""
+def _shuffle(builder: Any, first: Any, second: Any, places: Any) -> Any:
     order = ir.Constant(ir.VectorType(_INT, len(places)), [int(place) for place in places])
     return builder.shuffle_vector(first, second, order)
 
@@ -178,7 +190,7 @@ def _address(builder: Any, kind: Any, start: Any, at: Any) -> Any:
 
 def _repeat(builder: Any, value: Any, lanes: int) -> Any:
     single = builder.insert_element(Vector(1).llvm(None), value, _INT(0))
-    return shuffle(builder, single, single, [0] * lanes)
+    return _shuffle(builder, single, single, [0] * lanes)
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:

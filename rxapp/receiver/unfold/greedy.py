@@ -1,16 +1,25 @@
-"""The first pass: the tree's greedy descent, which is unfolding by linear prediction."""
+"""The first pass: the tree's greedy descent, which is unfolding by linear prediction.
+
+Each unfolded sample is needed at once to predict the next. Through memory that round trip takes
+some 50 cycles, so the predictor is a transposed FIR filter whose partial sums are one vector.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.unfold.delay_line import LENGTH, arranged, output, push, silence
 from rxapp.sim.core.jit import Floats, kernel
+from rxapp.sim.core.vectors import LANES, loader, permutation, pick, pointer
 
-TAPS = LENGTH + 1
+TAPS = 65
 NO_CODES = np.empty(0, np.uint16)
 """None would do, but each kernel would then be compiled twice."""
+
+# Partial sum k is kept in lane _PLACES[k]. Then a delay moves whole registers, which costs nothing.
+_SUMS = TAPS - 1
+_PLACES = np.arange(_SUMS).reshape(-1, LANES).T.ravel()
+_load, _delayed = loader(_SUMS), permutation(np.append(_PLACES[1:], _SUMS)[np.argsort(_PLACES)])
 
 
 class GreedyStep(NamedTuple):
@@ -28,7 +37,7 @@ def greedy_step(influence: NDArray[np.floating], allowance: float, alarm: float)
     """From each rail's weights in the predictions of up to `TAPS` later entries, as rows."""
     weights = np.zeros((len(influence), TAPS), np.float32)
     weights[:, : influence.shape[1]] = influence
-    later = np.array([arranged(row[1:]) for row in weights])
+    later = np.ascontiguousarray(weights[:, 1 + np.argsort(_PLACES)])
     return GreedyStep(weights[:, 0].copy(), later, np.float32(allowance), np.float32(alarm))
 
 
@@ -41,18 +50,19 @@ def descend(
     y is `values[codes]`, or with `NO_CODES` `values` itself. The `TAPS` entries before `start`
     must be unfolded already. Returns where it stopped, and where the CUSUM was last 0.
     """
-    sums, newest, last_rail = silence(), np.float32(0), len(step.next_weight) - 1
+    weights, last_rail = pointer(step.later_weights, 0), len(step.next_weight) - 1
+    sums, newest = _load(weights, 0) * np.float32(0), np.float32(0)
     for at in range(start - TAPS, start):
-        rail = np.uint64(~at & last_rail)  # that of `newest`
-        sums, newest = push(sums, step.later_weights[rail], newest), unfolded[at]
+        rail = ~at & last_rail  # that of `newest`
+        sums, newest = _delayed(sums) + _load(weights, rail * _SUMS) * newest, unfolded[at]
     cusum, calm = np.float32(0), start
     for at in range(start, len(unfolded)):
-        rail = np.uint64(~at & last_rail)
+        rail = ~at & last_rail
         folded = values[np.uint64(codes[np.uint64(at)] if len(codes) else at)]
         # The newest sample is added last and alone, since everything waits for it.
-        wraps = (output(sums) - folded) + step.next_weight[rail] * newest
+        wraps = (pick(sums, 0) - folded) + step.next_weight[rail] * newest
         whole = np.rint(wraps)
-        sums, newest = push(sums, step.later_weights[rail], newest), folded + whole
+        sums, newest = _delayed(sums) + _load(weights, rail * _SUMS) * newest, folded + whole
         unfolded[np.uint64(at)] = newest
         cusum += (wraps - whole) * (wraps - whole) - step.allowance
         if cusum <= 0:

@@ -115,7 +115,8 @@ def search(
         ahead[place] = paths[place % PATH_SIZE] = 0
 
     sample, symbol, calm, spread = span.start, 0, span.free, beam.spread
-    entry, slot, row, count, work = 0, 0, 0, 1, 0
+    # Each part of the kernel would be compiled once more for a literal.
+    entry, slot, row, count, work = np.intp(0), 0, 0, np.intp(1), 0
     while True:
         is_symbol, precision, lane = tree.is_symbol[row], tree.half_precision[row], entry % LANES
         if paths[CUSUM] == 0:
