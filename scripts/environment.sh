@@ -41,3 +41,13 @@ prepare_tests() {
     prepare test "$root[test]" "$root/tests/plugin"
     cp "$venv/installed-test" "$venv/installed-run"
 }
+
+# install_packages PURPOSE PACKAGE...: install Debian packages, or else name them and go on.
+install_packages() {
+    local as_root=()
+    [ "$(id -u)" = 0 ] || as_root=(sudo --non-interactive)
+    echo "Installing for $1: ${*:2}" >&2
+    { command -v apt-get >/dev/null && "${as_root[@]}" apt-get update -qq &&
+        "${as_root[@]}" apt-get install -qq --yes --no-install-recommends "${@:2}"; } >&2 ||
+        echo "That failed. Install ${*:2} (Debian's names) by hand for $1." >&2
+}

@@ -34,11 +34,11 @@ def is_short(placement: Placement) -> bool:
 
 def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) -> Detection:
     """The symbols and wraps of least metric; all erased if even that fails the metric test."""
-    stride, count, converter = link.oversampling, placement.symbols, calibrated(link)
-    silence = max(_SILENCE_SAMPLES, 2 * stride)
+    oversampling, count, converter = link.oversampling, placement.symbols, calibrated(link)
+    silence = max(_SILENCE_SAMPLES, 2 * oversampling)
     start = max(0, placement.first_symbol_at - silence)
     codes = codes[start : placement.peaks[-1] + silence + 1]
-    placement = Placement(placement.first_symbol_at - start, stride, count, is_burst=True)
+    placement = Placement(placement.first_symbol_at - start, oversampling, count, is_burst=True)
     tree, step = _tree(link, placement, len(codes)), converter.fold_step
     values = (converter.values / step).astype(np.float32)
     unfolded, levels = values[codes], np.zeros(count, np.float32)

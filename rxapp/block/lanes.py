@@ -70,29 +70,34 @@ def estimate_symbols(
     predictor: LanePredictor,
     taps: Floats,
     levels: Levels,
-    stride: int,
+    oversampling: int,
     soft: Floats,
 ) -> slice | None:
     """Fill in `soft` but for its ends, and return where; None if any wrap is in doubt.
 
     The first code is at a symbol's peak, and `taps` is the symbol filter.
     """
-    per_tile = LANES * max(1, _TILE_SAMPLES // (LANES * stride))
-    early = -(-len(taps) // (per_tile * stride)) * per_tile  # symbols that only fill the filter
-    first = early + -(-_TRIES // stride)
-    begin = (first - early - 1) * stride + len(taps) // 2
-    tiles = (len(codes) - begin - early * stride) // (SEGMENTS * per_tile * stride)
+    per_tile = LANES * max(1, _TILE_SAMPLES // (LANES * oversampling))
+    early = (
+        -(-len(taps) // (per_tile * oversampling)) * per_tile
+    )  # symbols that only fill the filter
+    first = early + -(-_TRIES // oversampling)
+    begin = (first - early - 1) * oversampling + len(taps) // 2
+    tiles = (len(codes) - begin - early * oversampling) // (SEGMENTS * per_tile * oversampling)
     count = (tiles - 1 | 1) * per_tile  # an odd number keeps the segments in different cache sets
     segments = soft[first : first + SEGMENTS * count].reshape(SEGMENTS, count)
 
     starts, memory = np.zeros((SEGMENTS, ORDER), np.float32), max(len(taps), ORDER)
-    start_cold(codes, values, begin, count * stride, *predictor[2:], starts)
-    tile, worst = aligned(memory + per_tile * stride, SEGMENTS), np.zeros(SEGMENTS, np.float32)
+    start_cold(codes, values, begin, count * oversampling, *predictor[2:], starts)
+    tile, worst = (
+        aligned(memory + per_tile * oversampling, SEGMENTS),
+        np.zeros(SEGMENTS, np.float32),
+    )
     tile[:memory] = np.pad(starts.T, ((memory - ORDER, 0), (0, 0)))
-    shared = (values, predictor.taps, taps, stride, tile, aligned(per_tile, SEGMENTS), worst)
+    shared = (values, predictor.taps, taps, oversampling, tile, aligned(per_tile, SEGMENTS), worst)
     side_by_side(codes[begin:], *shared, segments, early)
     heads = tile[:memory].copy()
-    side_by_side(codes[begin + early * stride :], *shared, segments, count)
+    side_by_side(codes[begin + early * oversampling :], *shared, segments, count)
 
     shifts = np.rint(tile[:memory, :-1] - heads[:, 1:])
     shift, lead, _ = best_shift(segments[0, :_SHIFT_SYMBOLS], levels)
@@ -135,7 +140,7 @@ def side_by_side(
     values: Floats,
     weights: Floats,
     taps: Floats,
-    stride: int,
+    oversampling: int,
     tile: Floats,
     estimates: Floats,
     worst: Floats,
@@ -147,12 +152,18 @@ def side_by_side(
     `tile` and `estimates` have a column a segment, and `tile` begins with the samples so far.
     `worst` keeps the largest squared errors. `values` must be evenly spaced, to spare a look-up.
     """
-    length, count, gain = len(estimates) * stride, segments.shape[1], values[1] - values[0]
+    length, count, gain = len(estimates) * oversampling, segments.shape[1], values[1] - values[0]
     rows, filtered = pointer(tile, len(tile) - length), pointer(estimates, 0)
     peak = _load(pointer(worst, 0), 0)
     for first in range(0, symbols, len(estimates)):
         transpose(
-            pointer(codes, first * stride), count * stride, SEGMENTS, length, rows, 0, SEGMENTS
+            pointer(codes, first * oversampling),
+            count * oversampling,
+            SEGMENTS,
+            length,
+            rows,
+            0,
+            SEGMENTS,
         )
         for at in range(length):
             folded = _load(rows, at * SEGMENTS) * gain + values[0]
@@ -160,7 +171,7 @@ def side_by_side(
             store(rows, at * SEGMENTS, folded + rint(wraps))
             peak = maximum(peak, (wraps - rint(wraps)) * (wraps - rint(wraps)))
         for symbol in range(len(estimates)):
-            store(filtered, symbol * SEGMENTS, _filter(taps, rows, (symbol + 1) * stride))
+            store(filtered, symbol * SEGMENTS, _filter(taps, rows, (symbol + 1) * oversampling))
         transpose(filtered, SEGMENTS, len(estimates), SEGMENTS, pointer(segments, 0), first, count)
         for at in range(length - len(tile), 0):
             store(rows, at * SEGMENTS, _load(rows, (at + length) * SEGMENTS))

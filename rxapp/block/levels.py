@@ -1,4 +1,4 @@
-"""What the symbols say about a track.
+"""What the symbols say about a path.
 
 Samples shifted by a whole number of fold steps are as band-limited as the true ones. Only the
 distance from the symbols' estimates to the alphabet's levels tells them apart.
@@ -32,11 +32,11 @@ class Levels(NamedTuple):
     origin: np.float32
     bins_per_unit: np.float32
     fit: Floats
-    """The log-density of an estimate on the true track."""
+    """The log-density of an estimate on the true path."""
     stray_fit: Floats
     """The same for a Gaussian signal that knows nothing of the alphabet."""
     usual_fit: np.float32
-    """A little below the mean of `fit` on the true track."""
+    """A little below the mean of `fit` on the true path."""
     first_index: NDArray[np.int16]
     """The lowest index that an estimate in the bin can have."""
     thresholds: Floats

@@ -36,19 +36,10 @@ _NARROW_BAND = 0.15
 _HOPELESS_MARGIN = 0.1
 _COSTLY_NOISE = 0.025  # of σ²; at the default link it makes a fifth more errors
 _MAX_MEMORY = 512
-_UNDECLARED_OUTLIER_RATE = 1e-3  # allowed for on easy links; among close rivals it is too dear
+_UNDECLARED_OUTLIER_RATE = 1e-3  # allowed for on easy links; among close competitors it is too dear
 
 # Width, spread, the metric test's odds against a false alarm in nats, and symbols to go back.
-_RUNGS = ((256, 11.0, 7, 8), (2048, 14.0, 10, 24), (8192, 17.0, 14, 48), (16384, 20.0, 18, 96))
-
-
-@dataclass(frozen=True)
-class Rung:
-    """One step of the ladder of ever wider searches."""
-
-    beam: Beam
-    back: int
-    """How many samples before the trouble it starts."""
+_BEAMS = ((256, 11.0, 7, 8), (2048, 14.0, 10, 24), (8192, 17.0, 14, 48), (16384, 20.0, 18, 96))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +50,18 @@ class Plan:
     values: Floats
     """What each code stands for, in fold steps."""
     margin: float
-    """By how many nats a symbol the true track outruns the number of its rivals."""
+    """By how many nats a symbol the true path outruns the number of its competitors."""
     predictor: greedy.GreedyStep | None
     lanes: LanePredictor | None
     tree: Tree
-    rungs: tuple[Rung, ...]
-    cold_rung: int
-    """Where on the ladder a cold start begins."""
-    top_repair_rung: int
-    """What this one cannot repair is a true break in the signal."""
+    beams: tuple[Beam, ...]
+    """Ever wider ones, for each attempt in turn."""
+    rewinds: tuple[int, ...]
+    """How far before the trouble each attempt starts."""
+    cold_attempt: int
+    """The one that a cold start begins with."""
+    last_repair: int
+    """What this attempt cannot repair is a true break in the signal."""
     memory: int
     """How far back the tree looks."""
     settling: int
@@ -83,32 +77,32 @@ class Plan:
 
     @property
     def hopeless(self) -> bool:
-        """Whether wrong tracks fit as well as the true one, so that no test could tell."""
+        """Whether wrong paths fit as well as the true one, so that no test could tell."""
         return self.margin < _HOPELESS_MARGIN
 
 
 @lru_cache(maxsize=16)
 def plan_for(link: Link) -> Plan:
     """The plan for a link."""
-    converter, stride = calibrated(link), link.oversampling
+    converter, oversampling = calibrated(link), link.oversampling
     step = converter.fold_step
     white = _tolerant_white(link, step)
     taps, variance = sample_predictor(link, white, greedy.TAPS)
     clearance = step / 2 / math.sqrt(variance)
 
-    is_easy, band = clearance >= _EASY_CLEARANCE, (1 + link.roll_off) / (2 * stride)
+    is_easy, band = clearance >= _EASY_CLEARANCE, (1 + link.roll_off) / (2 * oversampling)
     if is_easy and band < _NARROW_BAND:
         tree, memory, settling = samples_tree(link, white, step, greedy.TAPS - 1), greedy.TAPS, 16
     else:
-        memory_symbols = min(_MAX_MEMORY, max(128, 16 * (stride + 1))) // (stride + 1)
+        memory_symbols = min(_MAX_MEMORY, max(128, 16 * (oversampling + 1))) // (oversampling + 1)
         tree = stream_tree(link, white, step, memory_symbols)
-        memory = memory_symbols * stride
-        settling = (4 if clearance >= _GREEDY_CLEARANCE else 16) * stride
+        memory = memory_symbols * oversampling
+        settling = (4 if clearance >= _GREEDY_CLEARANCE else 16) * oversampling
     margin = _margin(tree, link, step)
     excess = allowed_excess(_wrap_margin(variance / step**2))
     outlier_rate = max(converter.outlier_rate, _UNDECLARED_OUTLIER_RATE if is_easy else 0)
     return Plan(
-        oversampling=stride,
+        oversampling=oversampling,
         values=(converter.values / step).astype(np.float32),
         margin=margin,
         predictor=greedy.greedy_step(
@@ -118,9 +112,10 @@ def plan_for(link: Link) -> Plan:
         else None,
         lanes=_lanes(link) if tree.period == 1 else None,
         tree=tree,
-        rungs=_rungs(tree, margin, link, math.sqrt(white) / step, outlier_rate),
-        cold_rung=0 if tree.period == 1 else 1 if margin > 1 else 2,
-        top_repair_rung=1 if is_easy else len(_RUNGS) - 1,
+        beams=_beams(tree, margin, link, math.sqrt(white) / step, outlier_rate),
+        rewinds=tuple(rewind * oversampling for *_, rewind in _BEAMS),
+        cold_attempt=0 if tree.period == 1 else 1 if margin > 1 else 2,
+        last_repair=1 if is_easy else len(_BEAMS) - 1,
         memory=memory,
         settling=settling,
         levels=levels_of(link, step, converter.white_variance),
@@ -177,19 +172,19 @@ def _margin(tree: Tree, link: Link, step: float) -> float:
     return wraps + max(0.0, math.log(link.power / peaks) / 2)
 
 
-def _rungs(
+def _beams(
     tree: Tree, margin: float, link: Link, white_deviation: float, outlier_rate: float
-) -> tuple[Rung, ...]:
-    uses_symbols, stride = tree.period > 1, link.oversampling
+) -> tuple[Beam, ...]:
+    uses_symbols, oversampling = tree.period > 1, link.oversampling
     # Where the quantiser's errors are far from white, the true path can fall well behind.
     slack = 1.3 if uses_symbols and samples_per_bin(link) > 0.6 else 1.0
-    entries = stride + uses_symbols
+    entries = oversampling + uses_symbols
     allowance = 0.5 + allowed_excess(margin / entries)
     grid = 2 * white_deviation
     outlier_cost = outlier_cost_of(outlier_rate, grid)
     extra = outlier_cost if outlier_rate else 0.0
-    rungs = []
-    for number, (width, spread, odds, back) in enumerate(_RUNGS):
+    beams = []
+    for number, (width, spread, odds, _) in enumerate(_BEAMS):
         beam = Beam(
             width=max(width, 512) if slack > 1 else width,
             spread=spread * slack + extra / 4,
@@ -201,5 +196,5 @@ def _rungs(
             outlier_grid=grid,
             every_symbol=False,
         )
-        rungs.append(Rung(beam, back * stride))
-    return tuple(rungs)
+        beams.append(beam)
+    return tuple(beams)

@@ -51,7 +51,7 @@ def sample_covariance(link: Link, white: float, count: int) -> NDArray[np.float6
 def _converter_noise(link: Link, white: float, count: int) -> NDArray[np.float64]:
     """White noise, and a slow part for where the signal lingers in a bin and errors repeat.
 
-    The slow part is tuned on 1-bit links, which lose the track without it from OF 32 on.
+    The slow part is tuned on 1-bit links, which lose the path without it from OF 32 on.
     """
     dwell = samples_per_bin(link)
     lags = np.subtract.outer(np.arange(count), np.arange(count))

@@ -6,6 +6,8 @@ import os
 import platform
 import subprocess
 import time
+import traceback
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,18 +15,14 @@ import psutil
 
 from scripts.benchmarks.row import Row
 
-TOPICS = (
-    "speed",
-    "accuracy",
-    "pipeline",
-    "pluto",
-    "captures",
-    "converters",
-    "blockers",
-    "design",
-    "paper",
-    "soak",
-    "soak_fold_first",
+# Every module here that defines `rows(quick)`. The long soaks come last.
+TOPICS = sorted(
+    (
+        path.stem
+        for path in Path(__file__).parent.glob("*.py")
+        if "\ndef rows(" in path.read_text("utf-8")
+    ),
+    key=lambda topic: (topic.startswith("soak"), topic != "speed", topic),
 )
 _PACKAGES = ("rxapp", "numpy", "scipy", "numba", "pyzmq")
 
@@ -43,12 +41,21 @@ def main() -> None:
     for topic in arguments.topics or TOPICS:
         print(f"\n## {topic}\n\n| What | Measured | Target | SER |\n|---|---|---|---|", flush=True)
         started, stolen_s = time.monotonic(), _stolen_seconds()
-        for row in importlib.import_module(f"scripts.benchmarks.{topic}").rows(arguments.quick):
+        for row in _rows(topic, arguments.quick):
             print(_line(row), flush=True)
             missed += row.met is not None and not row.met
         if share := (_stolen_seconds() - stolen_s) / (time.monotonic() - started):
             print(f"\nThe host of this virtual machine took {share:.0%} of the cores' time.")
     raise SystemExit(bool(missed))
+
+
+def _rows(topic: str, quick: bool) -> Iterator[Row]:
+    """A topic's rows. If it fails, that is a missed row, and the other topics still run."""
+    try:
+        yield from importlib.import_module(f"scripts.benchmarks.{topic}").rows(quick)
+    except Exception as error:
+        traceback.print_exc()
+        yield Row(f"The rest of `{topic}`", f"failed with {type(error).__name__}", "runs", False)
 
 
 def _stolen_seconds() -> float:

@@ -55,7 +55,7 @@ def descend(
     for at in range(start - TAPS, start):
         rail = ~at & last_rail  # that of `newest`
         sums, newest = _delayed(sums) + _load(weights, rail * _SUMS) * newest, unfolded[at]
-    cusum, calm = np.float32(0), start
+    cusum, onset = np.float32(0), start
     for at in range(start, len(unfolded)):
         rail = ~at & last_rail
         folded = values[np.uint64(codes[np.uint64(at)] if len(codes) else at)]
@@ -66,7 +66,7 @@ def descend(
         unfolded[np.uint64(at)] = newest
         cusum += (wraps - whole) * (wraps - whole) - step.allowance
         if cusum <= 0:
-            cusum, calm = np.float32(0), at
+            cusum, onset = np.float32(0), at
         if cusum > step.alarm:
-            return at, calm
-    return len(unfolded), calm
+            return at, onset
+    return len(unfolded), onset

@@ -114,15 +114,15 @@ def search(
     for place in range(reach + LANES):
         ahead[place] = paths[place % PATH_SIZE] = 0
 
-    sample, symbol, calm, spread = span.start, 0, span.free, beam.spread
+    sample, symbol, onset, spread = span.start, 0, span.free, beam.spread
     # Each part of the kernel would be compiled once more for a literal.
     entry, slot, row, count, work = np.intp(0), 0, 0, np.intp(1), 0
     while True:
         is_symbol, precision, lane = tree.is_symbol[row], tree.half_precision[row], entry % LANES
         if paths[CUSUM] == 0:
-            calm = max(calm, sample)
+            onset = max(onset, sample)
         failed = paths[CUSUM] > beam.alarm or work > span.max_work or abs(paths[lane]) > _RUNAWAY
-        if failed or (not is_symbol and (sample == len(unfolded) or calm == sample >= span.stop)):
+        if failed or (not is_symbol and (sample == len(unfolded) or onset == sample >= span.stop)):
             break
         shares, influence = pointer(memory.weights, lane), pointer(tree.influence, row)
         for place in range(0, reach, LANES):
@@ -163,7 +163,7 @@ def search(
                 _drop_old_rivals(paths, count, entry, memory.history)
                 slot %= len(memory.targets)
     _trace_back(paths, entry, memory, unfolded, symbols)
-    return not failed, sample, calm, work
+    return not failed, sample, onset, work
 
 
 @inner
