@@ -24,6 +24,7 @@ _FACTORS = {1: ((1 / 4, -1 / 4), *_EITHER), 2: ((1 / 4,), (-1 / 4,), *_EITHER)}
 _HIDDEN_DENSITY = 0.25  # in a weaker band a pattern costs the track 2 nats a sample
 _DEGREES = 3
 _JUDGED = 2048  # samples
+_LEAST_FOR_A_COMB = 256
 _SURE = 0.16  # the deviation of an estimate that can be rounded
 _LEVEL_SAMPLES = 256
 
@@ -51,7 +52,7 @@ def find_alias(samples: Signal, predictor: Predictor, judge: Predictor, caution:
     seen = basis.terms @ _by_errors(samples[:_JUDGED], basis, judge)
     amounts, open_periods = _by_power(samples - seen, basis, caution)
     choices = [seen + basis.terms @ amounts, seen]
-    if len(samples) >= _JUDGED:
+    if len(samples) >= _LEAST_FOR_A_COMB:
         pattern, combs = find_pattern(samples - choices[0])
         choices[:0], open_periods = (
             [] if pattern is None else [choices[0] + pattern],

@@ -41,6 +41,7 @@ _PREFERENCE = 0.95  # what another curve must bring the filters' outputs down to
 _TRIAL_CLEARANCE = 2.7
 _AMPLE_CLEARANCE = 6.0
 _CLEAN_COHERENCE = 0.2
+_LEAST_PREDICTION_GAIN = 1.1
 _ROUNDS = 4
 _ENOUGH = 0.8  # of the readings
 
@@ -168,6 +169,11 @@ class _Search:
             is_same = curve.rails == old.rails and predictor.clearance < 1.15 * before.clearance
             if share > 0.98 and is_same:
                 break
+        if best.predictor and not self._is_given:
+            # Noise that never folds would fit any step beyond its range.
+            spread = np.var(curve.values(readings)) / rails_of(readings)
+            if spread * (2 * best.clearance) ** 2 < _LEAST_PREDICTION_GAIN:
+                return Fit(curve)
         return best if best.clearance >= MIN_CLEARANCE and best.predictor else failure
 
     def _choose(self, curves: list[FoldCurve], filters: Matrix) -> None:

@@ -67,7 +67,7 @@ def refitted(
         return FoldCurve(fitted, tuple((low * steps).tolist()))
     deviation = np.sqrt(line / count)
     slack, ratios = 4 * deviation / np.sqrt(weakest) + 1e-3, np.array(nominal.steps) / steps
-    if np.all((low - slack < ratios) & (ratios < np.maximum(high, low) + slack)):
+    if np.all(np.abs(ratios - (low + high) / 2) < 1.2 * np.abs(high - low) + slack):
         return FoldCurve(nominal.rails, nominal.steps)
     fitted = tuple(rail.scaled(factor) for rail, factor in zip(straight, low.tolist(), strict=True))
     return FoldCurve(fitted, tuple(rail.step for rail in fitted))

@@ -17,6 +17,7 @@ _GUARD_NATS = 9.0
 _LARGE_ERROR = 4.5  # deviations
 _MAX_WORK = 400_000
 _MAX_SEARCH = 1024
+_MAX_STEPS = 2.0**14  # beyond it, single precision no longer holds the readings
 _NO_SYMBOLS = np.empty(0, np.float32)
 
 
@@ -64,6 +65,10 @@ class Unfolding:
         arrays = (self.values, self.samples, self.marks)
         return Unfolding(*(array[start:stop][::-1].copy() for array in arrays))
 
+    def with_values(self, values: Signal) -> "Unfolding":
+        """The same tracks, under another curve."""
+        return Unfolding(values, self.samples + (values - self.values), self.marks)
+
     def stretches(self, low: Mark, high: Mark = Mark.TRUSTED) -> list[list[int]]:
         """The start and stop of each stretch whose marks run from `low` to `high`."""
         inside = np.zeros(len(self) + 2, bool)
@@ -101,6 +106,17 @@ def follow(
 
     Returns where it now ends, and why. The samples up to there are marked.
     """
+    end, why = _follow(track, predictor, origin, known, stop)
+    if end > known and not abs(track.samples[end - 1]) < _MAX_STEPS:
+        known += int(np.argmin(np.abs(track.samples[known:end]) < _MAX_STEPS))
+        track.lose(known, end)
+        return known, Stop.LOST
+    return end, why
+
+
+def _follow(
+    track: Unfolding, predictor: Predictor, origin: int, known: int, stop: int
+) -> tuple[int, Stop]:
     rails = predictor.rails
     values, unfolded = track.values[:stop].view(np.float32), track.samples[:stop].view(np.float32)
     first, reached = origin * rails, known * rails

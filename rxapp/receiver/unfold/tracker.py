@@ -95,6 +95,11 @@ class WrapTracker:
             self._blend(*found, memory=_MEMORY_WINDOWS)
             self._judge = self.predictor
 
+    def misfit(self, track: Unfolding) -> float:
+        """The variance of the last prediction errors, over the one expected."""
+        errors = self.predictor.errors(track.samples[-_FRESH_WINDOWS:]).view(float)
+        return float(errors @ errors) / len(errors) / self.predictor.variance
+
     def _start(self, track: Unfolding, at: int, stop: int, failures: int) -> tuple[int, int] | None:
         """Unfold the first window that fits the covariance, and return its start and stop."""
         for first in range(at, stop, 256):

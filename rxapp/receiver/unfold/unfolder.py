@@ -1,16 +1,17 @@
 """Unfolding a stream, a window at a time."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from rxapp.receiver.unfold import cold_start
 from rxapp.receiver.unfold.aliases import Level
 from rxapp.receiver.unfold.curve import FoldCurve
+from rxapp.receiver.unfold.curve_fit import refitted
 from rxapp.receiver.unfold.periodic import comb_lines
 from rxapp.receiver.unfold.predictor import MIN_CLEARANCE, Predictor
 from rxapp.receiver.unfold.result import Unfolded
+from rxapp.receiver.unfold.retries import Retries, roughness
 from rxapp.receiver.unfold.spectrum import Signal
 from rxapp.receiver.unfold.track import Mark, Unfolding
 from rxapp.receiver.unfold.tracker import MIN_GAP, WrapTracker
@@ -24,9 +25,9 @@ _LONG_GAP = 96
 _WORTH_A_START = 100
 _SPARE_PREDICTORS = 3
 _SHORT_PERIOD = 16
-_REFIT_EVERY = 8  # windows, while nothing changes
-_MAX_WAIT = 16  # windows between cold starts
-_MAX_STEPS = 2.0**14  # beyond it, single precision no longer holds the readings
+_REFIT_EVERY = 64  # windows, while nothing changes
+_CHANGED = 1.25  # times the errors' variance
+_FALLEN = 0.9  # times the clearance
 
 
 class Unfolder:
@@ -45,7 +46,8 @@ class Unfolder:
         self._tracker: WrapTracker | None = None
         self._spares: list[Predictor] = []
         self._history: Unfolding | None = None
-        self._windows = self._wait = self._failures = 0
+        self._windows, self._retries = 0, Retries()
+        self._curve_clearance = 0.0  # when the curve was last fitted
         self._failure = ""
         self._open_periods: frozenset[int] = frozenset()
 
@@ -94,26 +96,45 @@ class Unfolder:
     def _unfolded(self, readings: Signal, is_last: bool) -> Unfolding:
         """Carry on the track, cover what it leaves with known predictors, and then find more."""
         self._windows += 1
-        self._wait = max(self._wait - 1, 0)
         past = len(self._history or ())
         if self._curve is None or self._is_outgrown(readings):
-            self._curve, self._tracker, self._wait = (
-                FoldCurve.spanning(readings, self._step),
-                None,
-                0,
-            )
+            self._curve, self._tracker = FoldCurve.spanning(readings, self._step), None
+            self._retries.hurry()
         track = self._carried_on(readings)
-        if track.marks[past:].all():
-            self._failure, self._failures = "", self._failures // 2
+        is_whole = bool(track.marks[past:].all())
+        if is_whole:
+            self._failure = ""
+            self._retries.relax()
         else:
             track = self._recovered(readings, track, past, is_last)
-        if self._tracker:
-            self._open_periods |= self._tracker.open_periods()
-            if self._windows % _REFIT_EVERY == 0 or self._tracker.predictor.count < 2048:
-                self._tracker.learn(track, past)
+        if not (tracker := self._tracker):
+            return track
+        self._open_periods |= tracker.open_periods()
+        is_due = self._windows % _REFIT_EVERY == 2 or tracker.predictor.count < 2048
+        if is_due or not is_whole or (len(track) > _HISTORY and tracker.misfit(track) > _CHANGED):
+            track = self._with_curve_refitted(readings, track, tracker)
+            tracker.learn(track, past)
             if track.marks[-WINDOW // 4 :].all():
-                self._tracker.level.learn(track.samples[-WINDOW // 4 :])
+                tracker.level.learn(track.samples[-WINDOW // 4 :])
         return track
+
+    def _with_curve_refitted(
+        self, readings: Signal, track: Unfolding, tracker: WrapTracker
+    ) -> Unfolding:
+        """Fit the curve once folds first show it, and again when the clearance has fallen."""
+        curve, predictor = self._curve, tracker.predictor
+        assert curve
+        if curve.jumps and predictor.clearance > _FALLEN * self._curve_clearance:
+            return track
+        if not curve.jumps:  # its range may be that of a quiet start
+            curve = FoldCurve.spanning(readings, curve.steps[0])
+        rows = slice(-cold_start.SAMPLES, None)
+        part = Unfolding(track.values[rows], track.samples[rows], track.marks[rows])
+        part = part.with_values(curve.values(readings[rows]))
+        if not (found := refitted(curve, curve, readings[rows], part, predictor)):
+            return track
+        self._curve, self._curve_clearance = found, predictor.clearance
+        return track.with_values(found.values(readings))
 
     def _carried_on(self, readings: Signal) -> Unfolding:
         assert self._curve
@@ -122,7 +143,7 @@ class Unfolder:
             past = len(history)
             track.samples[:past], track.marks[:past] = history.samples, history.marks
             origin = 0 if history.marks.all() else int(np.flatnonzero(history.marks == 0)[-1]) + 1
-            if past - origin >= MIN_GAP and abs(history.samples[-1]) < _MAX_STEPS:
+            if past - origin >= MIN_GAP:
                 self._tracker.extend(track, origin, past, len(track), is_new=False)
         return track
 
@@ -138,9 +159,11 @@ class Unfolder:
             if gaps and gaps[-1][1] == len(track) and gaps[-1][0] > WINDOW // 4 and not is_last:
                 gaps.pop()  # it opens the next window
             lost = sum(stop - start for start, stop in gaps)
-            if not gaps or lost < min(_WORTH_A_START, (len(track) - past) / 2) or self._wait:
+            if not gaps or lost < min(_WORTH_A_START, (len(track) - past) / 2):
                 break
             unknown = np.concatenate([readings[start:stop] for start, stop in gaps])
+            if not self._retries.is_due(self._windows, unknown):
+                break
             track = self._start_cold(readings, unknown, track, past)
         return track
 
@@ -152,14 +175,15 @@ class Unfolder:
         nominal = self._curve if is_fixed else FoldCurve.spanning(unknown, self._step)
         # The loudest part, since silence says nothing of the signal beside it.
         parts = [unknown[at : at + cold_start.SAMPLES] for at in _offsets(len(unknown))]
-        part = max(parts, key=lambda part: round(math.log(float(np.var(np.diff(part))) + 1e-300)))
-        is_thorough = self._failures < 2 or self._failures % 8 == 0
+        part = max(parts, key=lambda part: round(roughness(part)))
+        is_thorough = self._retries.is_thorough
         fit = cold_start.cold_start(part, nominal, bool(self._step), is_fixed, is_thorough)
         before = np.count_nonzero(track.marks[past:])
         if fit.predictor:
             level = self._tracker.level if self._tracker else Level()
             if not is_fixed and not (self._tracker and _alike(fit.curve, self._curve)):
                 self._curve, self._spares, level = fit.curve, [], Level()
+                self._curve_clearance = fit.clearance
                 track = Unfolding.of(fit.curve.values(readings))
             self._tracker = self._tracker if is_fixed else WrapTracker(fit.predictor, level)
             if not self._step:  # so few distinct readings fit other steps too
@@ -171,7 +195,7 @@ class Unfolder:
             self._failure = ""
         else:
             self._failure = _explanation(fit, self._step)
-            self._wait, self._failures = min(2**self._failures, _MAX_WAIT), self._failures + 1
+            self._retries.failed(self._windows, unknown)
         return track
 
     def _cover(self, track: Unfolding, past: int, predictors: list[Predictor]) -> None:
@@ -202,7 +226,7 @@ class Unfolder:
             samples, marks = curve.in_units(track.samples[rows], self._dtype), track.marks[rows]
             wraps = track.samples[rows] - track.values[rows]
             np.rint(wraps.view(np.float32), out=wraps.view(np.float32))
-        arrays: tuple[Any, ...] = (samples, marks == int(Mark.TRUSTED), marks == 0, wraps)
+        arrays = (samples, marks == int(Mark.TRUSTED), marks == 0, wraps)
         if not (curve and tracker):
             return Unfolded(
                 *arrays, self._step / 2 if self._step else math.nan, math.nan, self._failure
