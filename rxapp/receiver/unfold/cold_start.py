@@ -41,7 +41,7 @@ _PREFERENCE = 0.95  # what another curve must bring the filters' outputs down to
 _TRIAL_CLEARANCE = 2.7
 _AMPLE_CLEARANCE = 6.0
 _CLEAN_COHERENCE = 0.2
-_LEAST_PREDICTION_GAIN = 1.1
+_LEAST_PREDICTION_GAIN = 1.2
 _ROUNDS = 4
 _ENOUGH = 0.8  # of the readings
 
@@ -55,7 +55,7 @@ class Fit:
     """If it failed, a rough figure; 0 if the readings look like noise."""
     predictor: Predictor | None = None
     share: float = 0.0
-    """Of the readings, that which its tracks cover."""
+    """Of the readings, that which it explains, by tracks or as noise."""
 
 
 def cold_start(
@@ -162,6 +162,8 @@ class _Search:
             if (measured := measure(track, 0, SAMPLES)) is None:
                 break
             before, predictor = predictor, Predictor(*measured)
+            if not self._is_given and predictor.gain < _LEAST_PREDICTION_GAIN:
+                return Fit(curve, share=1)  # noise that never folds fits any step beyond its range
             old = curve
             if not self._is_fixed:
                 curve = refitted(curve, self._nominal, readings, track, predictor) or unseen
@@ -169,11 +171,6 @@ class _Search:
             is_same = curve.rails == old.rails and predictor.clearance < 1.15 * before.clearance
             if share > 0.98 and is_same:
                 break
-        if best.predictor and not self._is_given:
-            # Noise that never folds would fit any step beyond its range.
-            spread = np.var(curve.values(readings)) / rails_of(readings)
-            if spread * (2 * best.clearance) ** 2 < _LEAST_PREDICTION_GAIN:
-                return Fit(curve)
         return best if best.clearance >= MIN_CLEARANCE and best.predictor else failure
 
     def _choose(self, curves: list[FoldCurve], filters: Matrix) -> None:

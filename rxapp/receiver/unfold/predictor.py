@@ -83,6 +83,12 @@ class Predictor:
         return -math.log(2 * math.pi * math.e * self.variance) / 2
 
     @property
+    def gain(self) -> float:
+        """How much more predictable the signal is than white noise, as a ratio of variances."""
+        lagged = np.diag(self.covariance.real.cumsum(axis=0).cumsum(axis=1))
+        return float(lagged.max()) / 2 / self.rails * (2 * self.clearance) ** 2
+
+    @property
     def ambiguous_error(self) -> float:
         """An error beyond this leaves the next wrap nearly as likely."""
         return 0.5 - 8 * self.variance

@@ -8,6 +8,7 @@ from rxapp.receiver.unfold.spectrum import Signal
 
 _MAX_WAIT = 16  # windows
 _THOROUGH_EVERY = 8
+_LATEST = 4000  # readings
 _CHANGED = 0.15  # in the log of the readings' roughness
 
 
@@ -27,13 +28,16 @@ class Retries:
         """Whether to try on these readings of this window."""
         if window >= self._due:
             return True
-        return window > self._failed_at and abs(roughness(readings) - self._roughness) > _CHANGED
+        return (
+            window > self._failed_at
+            and abs(roughness(readings[-_LATEST:]) - self._roughness) > _CHANGED
+        )
 
     def failed(self, window: int, readings: Signal) -> None:
         """Count a failure."""
         self._due = window + min(2 ** min(self._failures, 8), _MAX_WAIT)
         self._failures, self._failed_at = self._failures + 1, window
-        self._roughness = roughness(readings)
+        self._roughness = roughness(readings[-_LATEST:])
 
     def hurry(self) -> None:
         """Allow an attempt at once."""

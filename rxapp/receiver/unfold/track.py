@@ -80,9 +80,13 @@ class Unfolding:
         wraps = (self.samples[start:stop] - self.values[start:stop]).view(np.float32)
         return np.abs(wraps - np.rint(wraps)) > 2e-3
 
-    def sound_since(self, end: int) -> int:
-        """Where the samples before `end` were last in doubt."""
-        return int(np.flatnonzero(self.marks[:end] < int(Mark.STRAY)).max(initial=0))
+    def last_doubt(self, end: int) -> int:
+        """Where the last stretch of doubtful samples before `end` starts."""
+        is_sound = np.append(
+            True, self.marks[max(end - _MAX_SEARCH, 0) : end] != int(Mark.DOUBTFUL)
+        )
+        starts = np.flatnonzero(is_sound[:-1] & ~is_sound[1:])
+        return end + 1 - len(is_sound) + int(starts[-1]) if len(starts) else end
 
     def doubt(self, start: int, stop: int) -> None:
         """Take back the trust in these samples."""

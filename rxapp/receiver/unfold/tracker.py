@@ -71,7 +71,8 @@ class WrapTracker:
             if young is not None and is_due and end - young >= _LEAST_SETTLED:
                 caution = 0 if is_new and young == origin else _CAUTION
                 if repairs < 8 and self._settle(track, young, end, caution):
-                    track.doubt(suspect, young + (young > origin))
+                    if young > origin:
+                        self._redo_since(track, max(suspect, origin), young, end)
                     origin, is_new, repairs = young, not caution, repairs + 1
                     if why is Stop.LOST:
                         continue
@@ -80,7 +81,7 @@ class WrapTracker:
             elif young is not None and young > origin and why in (Stop.UPSET, Stop.LOST):
                 track.doubt(suspect, end)  # too short to show an alias
             if why is Stop.UPSET and (young != origin or end - origin >= _LEAST_SETTLED):
-                suspect, young, repairs = track.sound_since(end), end, 0
+                suspect, young, repairs = track.last_doubt(end), end, 0
             is_settled = not (is_new and young == origin and end - origin < _CHECKS[0])
             if why is not Stop.END and is_settled and end >= refitted + _RECENT // 2:
                 refitted = end
@@ -171,6 +172,13 @@ class WrapTracker:
             track.samples[floor:end] -= shifts[0]
         elif kept:
             track.doubt(kept, kept + guard)
+
+    def _redo_since(self, track: Unfolding, suspect: int, origin: int, end: int) -> None:
+        """Decide again, from a repaired track backwards, the samples that led to its alias."""
+        if self._adapts and end - origin >= MIN_GAP:
+            track.lose(suspect, origin)
+            self._extend_back(track, suspect, origin, end)
+        track.doubt(suspect, origin + 1)
 
     def _catch_up(self, track: Unfolding, origin: int, end: int) -> bool:
         """Refit at once if the errors have grown, and say whether they had."""

@@ -173,9 +173,9 @@ class Unfolder:
         assert self._curve
         is_fixed = bool(track.marks[past:].any() and self._curve.jumps)
         nominal = self._curve if is_fixed else FoldCurve.spanning(unknown, self._step)
-        # The loudest part, since silence says nothing of the signal beside it.
+        # The last of the loudest parts, since silence says nothing of the signal beside it.
         parts = [unknown[at : at + cold_start.SAMPLES] for at in _offsets(len(unknown))]
-        part = max(parts, key=lambda part: round(roughness(part)))
+        part = max(parts[::-1], key=lambda part: round(roughness(part)))
         is_thorough = self._retries.is_thorough
         fit = cold_start.cold_start(part, nominal, bool(self._step), is_fixed, is_thorough)
         before = np.count_nonzero(track.marks[past:])

@@ -20,6 +20,7 @@ _BINS = 4096
 _PADDING = 16
 _MIN_THINNED_SAMPLES = 250
 _STRIDE_FACTOR = 4
+_DENSE = 0.08  # the usual move from one sample to the next, in swings
 _WINDOWS = 8192
 _WHITE_VARIANCE = 0.03**2  # a keener predictor would take a periodic distortion for signal
 _SEARCH_SAMPLES = 4096
@@ -45,6 +46,8 @@ def sketches_from_output(folded: Array) -> Iterator[Sketch]:
             steps = CubicSpline(rows[::stride], sketch.steps)(rows)
             is_known = np.interp(rows, rows[::stride], sketch.known, right=0) == 1
             yield Sketch(steps, sketch.step, is_known)
+        if np.median(np.abs(np.diff(folded[::stride]))) > _DENSE * _turns(folded)[1]:
+            return
         stride *= _STRIDE_FACTOR
 
 
