@@ -27,6 +27,7 @@ from rxapp.pipeline.faults import Fault, fault_to_json
 from rxapp.sim.core.errors import DeviceError, InputError
 
 _TURN_SECONDS = 0.2
+_BUSY_SECONDS = 0.02  # more than one tick of Windows' clock
 _CONSOLE_CLOSED = 2  # Windows' CTRL_CLOSE_EVENT. Logging off and shutting down have higher numbers.
 _CONSOLE_GRACE_SECONDS = 5.0
 
@@ -50,6 +51,8 @@ def main(name: str) -> NoReturn:
     stdin, report = take_stdin(), _reporter()
     control = Control(report, abort=_ReportingEvent(report))
     _pass_on_signals(control)
+    if sys.platform == "win32":
+        threading.Thread(target=_turn_while_computing, args=(control,), daemon=True).start()
     fault: Fault | None = None
     try:
         gc.disable()  # imports make no garbage, and looking for it slows them by a fifth
@@ -139,6 +142,15 @@ def _pass_on_signals(control: Control) -> None:
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             signal.signal(signal.SIGHUP, tell)
         signal.pthread_sigmask(signal.SIG_SETMASK, [])
+
+
+def _turn_while_computing(control: Control) -> None:
+    """Under Wine the supervisor cannot read this process's CPU time, so compiling looks stalled."""
+    while True:
+        before_s = time.process_time()
+        time.sleep(2 * _TURN_SECONDS)
+        if time.process_time() - before_s > _BUSY_SECONDS:
+            control.abort.is_set()  # which reports a turn
 
 
 def _obey(stdin: TextIO, control: Control, abort_s: float) -> None:
