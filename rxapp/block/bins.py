@@ -35,7 +35,8 @@ class Bins:
         edge = -np.log([math.erfc((r - 0.5) / (blur * math.sqrt(2))) for r in _GRID])
         slope = np.gradient(edge + edge[::-1], _GRID)
         self._pulls = np.clip(min(3 * blur**2, 1 / 12) * slope, -1, 1).astype(np.float32)
-        self.violation(np.zeros(1, np.float32))  # compiles now, and not while a radio waits
+        for method in (self.violation, self.refine):  # compile now, and not while a radio waits
+            method(np.zeros(1, np.float32))
 
     def snap(self, unfolded: Floats) -> None:
         """Give each sample the wrap nearest to the smoothed path."""
@@ -56,22 +57,20 @@ class Bins:
 
         With ψ the slope of the blurred bin's cost, that signal has r = r₀ - H·(ψ(r) - r).
         """
-        residual = linear = self._residual(unfolded)
-        change = np.zeros_like(linear)
+        linear = self._residual(unfolded)
+        residual, change, pulled = linear.copy(), np.zeros_like(linear), np.empty_like(linear)
         for _ in range(5):
+            pull(residual, self._pulls, pulled)
             change /= 2
-            change += linear - self._smooth(self._pull(residual) - residual) - residual
-            residual = residual + change
-        unfolded += (self._pull(residual) - residual) / self._per_wrap
+            change += linear - self._smooth(pulled) - residual
+            residual += change
+        pull(residual, self._pulls, pulled)
+        unfolded += pulled / self._per_wrap
 
     def _residual(self, unfolded: Floats) -> Floats:
         residual = (unfolded - self._smooth(unfolded)) * self._per_wrap
         residual[: self.reach] = residual[-self.reach :] = 0
         return residual
-
-    def _pull(self, residual: Floats) -> Floats:
-        places = (residual - float(_GRID[0])) / float(_GRID[1] - _GRID[0]) + 0.5
-        return self._pulls.take(places.astype(np.intp), mode="clip")
 
     def _smooth(self, values: Floats) -> Floats:
         smoothed = np.empty(len(values) + -len(values) % _OUTPUTS, np.float32)
@@ -79,6 +78,15 @@ class Bins:
         padded[self.reach :][: len(values)] = values
         correlate(padded, self._taps, smoothed)
         return smoothed[: len(values)]
+
+
+@kernel
+def pull(residual: Floats, table: Floats, pulled: Floats) -> None:
+    """pulled = ψ(r) - r, with ψ from a table that spans ±2."""
+    middle = np.float32(len(table) // 2)
+    for at in range(len(residual)):
+        place = min(max(residual[at], np.float32(-2)), np.float32(2)) * (middle / 2) + middle
+        pulled[at] = table[np.uint32(place + np.float32(0.5))] - residual[at]
 
 
 @kernel

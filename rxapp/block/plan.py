@@ -183,11 +183,13 @@ def _beams(
     grid = 2 * white_deviation
     outlier_cost = outlier_cost_of(outlier_rate, grid)
     extra = outlier_cost if outlier_rate else 0.0
+    # Where a lost path cannot rejoin the true one unseen, a narrow first try risks only a retry.
+    saving = 3.0 if margin > 1 and white_deviation < 0.05 and not outlier_rate else 0.0
     beams = []
     for number, (width, spread, odds, _) in enumerate(_BEAMS):
         beam = Beam(
             width=max(width, 512) if slack > 1 else width,
-            spread=spread * slack + extra / 4,
+            spread=spread * slack + extra / 4 - (saving if number == 0 else 0),
             depth=(8 if not uses_symbols else 16 if margin > 2 else 32) * entries,
             allowance=allowance,
             alarm=slack * odds / false_alarm_exponent(allowance) + extra,

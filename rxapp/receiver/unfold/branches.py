@@ -11,6 +11,7 @@ from rxapp.sim.core.vectors import LANES, Pointer
 DEAD = np.float32(1e30)
 """The cost of a path that is to have no branches."""
 
+_BARRED_COST = np.float32(8)
 _MOST_WRAPS = 2**13
 
 # A path is a row of floats: one for each entry of the present group of `LANES`, which holds the
@@ -49,7 +50,41 @@ def outlier_cost_of(rate: float, grid: float) -> float:
 
 
 @inner
-def on_wraps(
+def branch(
+    paths: Pointer,
+    count: int,
+    lane: int,
+    folded: np.float32,
+    tree: Tree,
+    row: int,
+    beam: Beam,
+    spread: float,
+    branches: Pointer,
+) -> tuple[int, float]:
+    """Fill `branches`, narrowing the spread until they fit. Returns their count, and the spread."""
+    precision, spread = tree.half_precision[row], min(beam.spread, spread + 0.5)
+    while True:
+        within = np.float32(spread)
+        if tree.is_symbol[row]:
+            found = _on_levels(paths, count, lane, tree, precision, beam, within, branches)
+        else:
+            found = _on_wraps(paths, count, lane, folded, precision, beam, within, branches)
+        if found <= beam.width or spread < 0.01:
+            return max(min(found, beam.width), 1), spread
+        # The number of paths grows about exponentially with the spread.
+        spread = max(spread - 1.5 * np.log(found / beam.width) - 0.5, spread / 2)
+
+
+@inner
+def bar(value: np.float32, count: int, branches: Pointer) -> None:
+    """Make the branches that took `value` dear; if there are no others, the search goes on."""
+    for at in range(0, count * BRANCH_SIZE, BRANCH_SIZE):
+        if branches[at + VALUE] == value:
+            branches[at + TOTAL] += _BARRED_COST
+
+
+@inner
+def _on_wraps(
     paths: Pointer,
     count: int,
     lane: int,
@@ -69,15 +104,18 @@ def on_wraps(
         value = folded + np.rint(mean - folded)
         nearest = precision * (value - mean) * (value - mean)
         limit = min(limit, cost + spread + min(nearest, outlier_cost))
-        found = _add(branches, found, beam.width, path, value, cost, nearest, limit)
         jump = np.copysign(np.float32(1), mean - value)
-        for _ in range(_MOST_WRAPS):
-            value += jump  # outwards from μ, on alternate sides
-            misfit = precision * (value - mean) * (value - mean)
-            found = _add(branches, found, beam.width, path, value, cost, misfit, limit)
-            jump = -jump - np.copysign(np.float32(1), jump)
-            if cost + precision * (value + jump - mean) * (value + jump - mean) > limit:
+        second = nearest + precision - (precision + precision) * abs(value - mean)
+        found = _add(branches, found, beam.width, path, value, cost, nearest, limit)
+        found = _add(branches, found, beam.width, path, value + jump, cost, second, limit)
+        if cost + min(precision, outlier_cost) > limit:  # as most do
+            continue
+        for wraps in range(1, _MOST_WRAPS):  # outwards from μ, on alternate sides
+            other = value + jump * np.float32((wraps // 2 + 1) * (1 - wraps % 2 * 2))
+            misfit = precision * (other - mean) * (other - mean)
+            if cost + misfit > limit:
                 break
+            found = _add(branches, found, beam.width, path, other, cost, misfit, limit)
         if cost + outlier_cost < limit and nearest >= beam.outlier_gate:
             reach = int(np.sqrt((limit - cost - outlier_cost) / precision) / beam.outlier_grid)
             for place in range(-reach, reach + 1):
@@ -88,7 +126,7 @@ def on_wraps(
 
 
 @inner
-def on_levels(
+def _on_levels(
     paths: Pointer,
     count: int,
     lane: int,

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import solve_toeplitz, toeplitz
 
 import rxapp
-from rxapp.block.bins import Bins, correlate, descend
+from rxapp.block.bins import Bins, correlate, descend, pull
 from rxapp.block.levels import best_shift, levels_of, review, slice_symbols
 from rxapp.block.tree import sample_predictor, stream_tree
 from rxapp.receiver.unfold import greedy
@@ -127,6 +127,10 @@ def test_the_kernels_of_the_bins():
     outputs = np.empty(128, np.float32)
     correlate(values, taps, outputs)
     assert outputs == pytest.approx(np.correlate(values, taps), abs=1e-6)
+
+    pull(4 * values[:128], taps[:9], outputs)
+    nearest = np.abs(4 * values[:128, None] - np.linspace(-2, 2, 9)).argmin(axis=1)
+    assert outputs == pytest.approx(taps[nearest] - 4 * values[:128], abs=1e-6)
 
     expected, change = values.astype(float), 0
     for _ in range(16):
