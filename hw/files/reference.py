@@ -1,5 +1,7 @@
 """Reads --reference: the symbols that the user sent."""
 
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,8 @@ def read_reference(path: Path, link: Link, signal: Signal | None = None) -> Patt
     if name.startswith("prbs") and name[4:].isdecimal() and not path.is_file():
         return one_of("--reference", name, TAPS)
     try:
+        if signal and (bits := _bit_string(path)) is not None:
+            return _pattern(_bits_as_indices(bits, constellation(signal.modulation))[:, None])
         capture = _open(path, link)
         check_version("It", _stated_version(capture) or FORMAT_VERSION, FORMAT_VERSION)
         if capture.samples > MAX_REFERENCE_SYMBOLS:
@@ -49,7 +53,30 @@ def read_reference(path: Path, link: Link, signal: Signal | None = None) -> Patt
         where = "" if str(path) in str(error) else f"{path}: "
         message = str(error).partition(" Give --salvage")[0]  # that flag is for --input alone
         raise InputError(f"--reference: {where}{message}") from None
+    return _pattern(indices)
+
+
+def _pattern(indices: NDArray[Any]) -> Pattern:
     return Pattern(indices.astype(np.uint8), np.ones(len(indices), bool))
+
+
+def _bit_string(path: Path) -> NDArray[Any] | None:
+    """The bits of a text such as `0110 1001`, whose words are too long to be indices."""
+    with suppress(OSError):
+        if path.stat().st_size <= 2 * MAX_REFERENCE_SYMBOLS:
+            text = path.read_bytes()
+            if not text.translate(None, b"01 \t\r\n") and re.search(rb"[01]{4}|0[01]", text):
+                return np.frombuffer(b"".join(text.split()), np.uint8) - ord("0")
+    return None
+
+
+def _bits_as_indices(bits: NDArray[Any], points: Constellation) -> NDArray[Any]:
+    width = points.labels.shape[1]
+    weights = 1 << np.arange(width)[::-1]
+    labels = bits[: len(bits) // width * width].reshape(-1, width) @ weights
+    if len(points) != 2**width or not len(labels):
+        raise InputError(f"Its bits make no whole symbols of {points.name}; give indices.")
+    return np.argsort(points.labels @ weights)[labels.astype(int)]
 
 
 def _open(path: Path, link: Link) -> Capture:
@@ -118,11 +145,7 @@ def _point_indices(capture: Capture, table: NDArray[Any], points: Constellation)
     values = as_signal(table)
     is_bits = "index" not in names and width > 1 and table.shape[1] == 1
     if is_bits and np.isin(values, (0, 1)).all():
-        weights = 1 << np.arange(width)[::-1]
-        labels = values[: len(values) // width * width].reshape(-1, width) @ weights
-        if len(points) != 2**width or not len(labels):
-            raise InputError(f"Its bits make no whole symbols of {points.name}; give indices.")
-        return np.argsort(points.labels @ weights)[labels.astype(int)]
+        return _bits_as_indices(values, points)
     if table.shape[1] == 1 and np.isin(values, np.arange(len(points))).all():
         return values
     # Points in any unit and at any angle: the largest value is one of the points.

@@ -49,7 +49,8 @@ def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:
     check_outputs(jobs, settings.report)
     first, draws = jobs[0], settings.plot or settings.report is not None
     if isinstance(first, MonitorJob):
-        tell(f"Waiting for a detector at {first.connect}.")
+        excerpts = f", and for `acquire --unfolded` at {first.unfolded}" if first.unfolded else ""
+        tell(f"Waiting for a detector at {first.connect}{excerpts}.")
     supervisor = Supervisor(
         [replace(job, draws=draws) if isinstance(job, MonitorJob) else job for job in jobs]
     )

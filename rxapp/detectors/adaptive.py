@@ -23,6 +23,7 @@ from rxapp.sim.pulse import make_pulse
 _MOST_LATENCY_SYMBOLS = 16384
 _WARM_UP_SYMBOLS = 1024
 _SHOWN_SAMPLES = 4096
+_CONSTANT = "input: every sample is the same, so there is no signal. Check the source."
 
 
 class AdaptiveDetector:
@@ -50,6 +51,8 @@ class AdaptiveDetector:
         )
         self._end: int | None = None
         self._realign = False
+        self._first: NDArray[Any] | None = None
+        self._has_varied = False
 
     @property
     def recent(self) -> Recent | None:
@@ -67,6 +70,8 @@ class AdaptiveDetector:
             decided = self._decided(self._receiver.skip(max(block.index - self._end, 0)))
             self._realign = True
         if len(block.samples):
+            self._first = block.samples[0] if self._first is None else self._first
+            self._has_varied = self._has_varied or bool((block.samples != self._first).any())
             rails = self._values[block.samples] if self._info.kind == CODES else block.samples
             rails = np.ascontiguousarray(rails, np.float32)
             readings = (rails.view(np.complex64) if self._info.link.iq else rails)[:, 0]
@@ -80,7 +85,7 @@ class AdaptiveDetector:
         return self._decided(self._receiver.flush(), is_last=True)
 
     def _decided(self, heard: Reception, is_last: bool = False) -> list[Decided]:
-        if not (len(heard) or is_last):
+        if not (len(heard) or (is_last and self._first is not None)):
             return []
         first, *rest = as_decided(heard, self._status(heard))
         realign, self._realign = self._realign, False
@@ -99,7 +104,7 @@ class AdaptiveDetector:
         elif heard.samples_per_symbol and heard.carrier is not None:
             readings["carrier_rs"] = round(heard.carrier * heard.samples_per_symbol, 4) + 0.0
         known = {key: value for key, value in readings.items() if value is not None}
-        return known | {"failure": heard.failure}
+        return known | {"failure": heard.failure if self._has_varied else _CONSTANT}
 
 
 def as_decided(heard: Reception, status: Status | None = None) -> list[Decided]:

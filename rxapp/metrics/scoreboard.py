@@ -33,6 +33,7 @@ _CHECK_LINK = (
 )
 _CHECK_MAPPING = "The receiver has locked, so check how the reference maps to --modulation."
 _NOT_SENT = "This source sends rxapp's own test signal; leave out --reference."
+_OTHER_SIGNAL = "The receiver has locked, but on something else."
 _RECENT_SECONDS = 2.0
 _RECENT_SYMBOLS = 2048
 _SYMBOLS_TO_SEEK = 2**15  # the test signal, in a stream that need not carry it
@@ -210,8 +211,9 @@ class Scoreboard:
                 missing = _NEVER_FOUND.format(sought, _CHECK_LINK)
                 warnings.append(missing if self._has_reference() else NO_REFERENCE)
             elif self._has_reference() and self.quality.trusted_share > 0.5:
-                is_unsent = self._reference and self._info.carries_test_signal
-                remedy = _NOT_SENT if is_unsent else _CHECK_MAPPING
+                remedy = _CHECK_MAPPING
+                if self._info.carries_test_signal:
+                    remedy = _NOT_SENT if self._reference else _OTHER_SIGNAL
                 warnings.append(_NEVER_FOUND.format(sought, remedy))
         return [warning for warning in warnings if warning]
 

@@ -7,6 +7,7 @@ from rxapp.metrics.statistics import Statistics
 from rxapp.pipeline.faults import Fault
 from rxapp.pipeline.supervisor import Supervisor
 from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.text import counted
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ def outcome_of(supervisor: Supervisor, fault: Fault | None, needs_ser: bool = Fa
     acquired = supervisor.reported("acquisition", "totals") or {}
     in_flight = acquired.get("samples", 0) - statistics.samples
     if in_flight > 0:
-        warning = f"The run was cut short, so {in_flight:,} samples on their way count as dropped."
+        warning = f"The run was cut short, with {counted(in_flight, 'sample')} in flight counted as dropped."
         statistics = dataclasses.replace(
             statistics,
             dropped_samples=statistics.dropped_samples + in_flight,

@@ -16,6 +16,7 @@ import threading
 import time
 import traceback
 import typing
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -53,6 +54,8 @@ def main(name: str) -> NoReturn:
     _pass_on_signals(control)
     if sys.platform == "win32":
         threading.Thread(target=_turn_while_computing, args=(control,), daemon=True).start()
+    if not os.environ.get("RXAPP_DEBUG"):  # NumPy's remarks on hopeless input would spoil the view
+        warnings.simplefilter("ignore", RuntimeWarning)
     fault: Fault | None = None
     try:
         gc.disable()  # imports make no garbage, and looking for it slows them by a fifth

@@ -51,7 +51,7 @@ def with_threshold(info: StreamInfo, backend: Backend) -> tuple[StreamInfo, list
     note = f"Chose λ = {threshold:g} (--lambda) for {counted(link.bits, 'bit')}; "
     note += f"the signal reaches {reach:.3g} λ."
     if reach < 1:
-        note += " It is too wide or too noisy to fold: that takes more bits or faster sampling."
+        note += " To unfold it from a smaller λ would take more bits or faster sampling."
     scale = threshold / link.fold_threshold  # with no symbol clock, only the shape matters
     alphabet = tuple(scale * level for level in link.alphabet)
     link = replace(link, fold_threshold=threshold, alphabet=alphabet, sigma=scale * link.sigma)

@@ -9,10 +9,13 @@ from scipy.signal import max_len_seq
 
 from rxapp.cli.options import build
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.files.reference import read_reference
 from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline.settings import Limits, ScoreSettings
 from rxapp.pipeline.source import make_source
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.signal import Signal
+from rxapp.sim.link import Link
 from tests.hw.test_stream import sink
 from tests.rxapp.pipeline.threads import wait_for
 
@@ -149,3 +152,19 @@ def test_a_key_that_goes_too_far_is_refused_and_the_run_goes_on(launch):
     assert "--bits" in wait_for(lambda: source.reports.get("notice"))[0]
     wait_for(lambda: monitor.figures.symbols)
     assert "earlier" not in monitor.reports
+
+
+def test_a_constant_input_is_named_as_the_cause(run, tmp_path):
+    np.save(tmp_path / "iq.npy", np.ones(9000, np.complex64))
+    source = flags(backend="replay", input=tmp_path / "iq.npy", modulation="qam16", **RATES)
+    assert "every sample is the same" in run(Limits(), **source).figures.failure
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["0000 0111\n1010 1101", "0\n0\n0\n0\n0\n1\n1\n1\n1\n0\n1\n0\n1\n1\n0\n1", "0\n6\n15\n9"],
+)
+def test_a_reference_may_be_bits_or_indices(tmp_path, text):
+    (tmp_path / "sent.txt").write_text(text)
+    pattern = read_reference(tmp_path / "sent.txt", Link(), Signal("qam16"))
+    assert pattern.indices.ravel().tolist() == [0, 6, 15, 9]
