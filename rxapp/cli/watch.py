@@ -82,7 +82,8 @@ class _Screen:
         self.view = stack.enter_context(closing(make_view(settings.json, hint)))
         self._window = _open_window(stack, hint) if settings.plot else None
         self._statistics = Statistics()
-        self._stall = ""
+        self._state = ""  # our own word, in place of the source's
+        self._is_changing = False
 
     def traces(self) -> Traces:
         return Traces(**self._supervisor.reported("monitor", "traces") or {})
@@ -92,25 +93,27 @@ class _Screen:
         if notice := supervisor.news("detector", "compiling"):
             tell(notice)
         for notice in supervisor.news("acquisition", "notice") or ():
+            self._is_changing = False
             tell(notice)
         if earlier := supervisor.news("monitor", "earlier"):
+            self._is_changing = False
             tell(wording.one_line(Statistics.from_json(earlier)))
         if reported := supervisor.news("monitor", "statistics"):
             self._statistics = Statistics.from_json(reported)
-        was_stalled, self._stall = self._stall, supervisor.stall
-        shown = self._statistics
-        if self._stall:
-            shown = replace(shown, readings={**shown.readings, "state": self._stall})
-        if reported or self._stall or was_stalled:
+        before, shown = self._state, self._statistics
+        self._state = supervisor.stall or "changing the settings" * self._is_changing
+        if self._state:
+            shown = replace(shown, readings={**shown.readings, "state": self._state})
+        if reported or supervisor.stall or self._state != before:
             self.view.update(shown)
         typed = self.view.keys()
         if self._window:
             typed += self._window.update(shown, self.traces())
-        for key in typed:
-            if key in "qQ":
-                supervisor.request_stop()
-            elif key.lower() in self._keys:
-                supervisor.order("acquisition", {"key": key})
+        if "q" in typed.lower():
+            supervisor.request_stop()
+        elif steps := "".join(key for key in typed if key.lower() in self._keys):
+            self._is_changing = True
+            supervisor.order("acquisition", {"keys": steps})
 
 
 def _steering_keys(job: Job) -> dict[str, str]:

@@ -163,11 +163,11 @@ class _Feed:
         return False
 
     def _is_steered(self) -> bool:
-        """Whether the user has pressed a key that changes the settings."""
-        if not self._control.orders.empty():
+        """Whether the user has pressed keys that change the settings."""
+        orders = self._control.orders
+        if keys := "".join(orders.get()["keys"] for _ in range(orders.qsize())):
             try:
-                key = self._control.orders.get()["key"]
-                self.next_settings = steered(self._settings, self._info, key)
+                self.next_settings = steered(self._settings, self._info, keys)
             except InputError as error:
                 self._control.report("notice", [str(error)])  # a list is news each time
         return self.next_settings is not None

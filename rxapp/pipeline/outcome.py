@@ -29,7 +29,8 @@ def outcome_of(supervisor: Supervisor, fault: Fault | None, needs_ser: bool = Fa
     acquired = supervisor.reported("acquisition", "totals") or {}
     in_flight = acquired.get("samples", 0) - statistics.samples
     if in_flight > 0:
-        warning = f"The run was cut short, with {counted(in_flight, 'sample')} in flight counted as dropped."
+        lost = counted(in_flight, "sample")
+        warning = f"The run was cut short, with {lost} on the way counted as dropped."
         statistics = dataclasses.replace(
             statistics,
             dropped_samples=statistics.dropped_samples + in_flight,

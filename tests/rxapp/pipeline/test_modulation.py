@@ -126,7 +126,7 @@ def test_a_paced_run_replays_to_the_same_counts_at_any_block_size(run, tmp_path)
 @pytest.mark.parametrize(
     ("bench", "keys", "changed"),
     [
-        (BENCH, "Bk", lambda new: new.link.bits == 6 and "1.513:35" in new.source),
+        (BENCH, "BBkb", lambda new: new.link.bits == 6 and "1.513:35" in new.source),
         ({}, "N", lambda new: new.link.sigma == pytest.approx(10**0.05 / 3)),
         ({}, "l", lambda new: new.link.fold_threshold < 1 and new.link.sigma == 1 / 3),
     ],
@@ -135,12 +135,11 @@ def test_a_paced_run_replays_to_the_same_counts_at_any_block_size(run, tmp_path)
 def test_a_key_starts_a_new_count_and_a_new_recording(launch, run, tmp_path, bench, keys, changed):
     source, _, monitor = stages = launch(**flags(**bench, record=tmp_path / "run"))
     wait_for(lambda: monitor.figures.symbols)
-    for key in keys:
-        source.control.orders.put({"key": key})
+    source.control.orders.put({"keys": keys})
     wait_for(lambda: changed(monitor.figures) and monitor.figures.symbols)
     source.control.stop.set()
     assert [stage.finished().fault for stage in stages] == [None] * 3
-    last = tmp_path / f"run-{len(keys) + 1}.sigmf-meta"
+    last = tmp_path / "run-2.sigmf-meta"
     replayed = run(Limits(), **flags(backend="replay", input=last)).figures
     assert (replayed.link, counts(replayed)) == (monitor.figures.link, counts(monitor.figures))
     assert '"bits": 5' in (tmp_path / "run.sigmf-meta").read_text()
@@ -148,7 +147,7 @@ def test_a_key_starts_a_new_count_and_a_new_recording(launch, run, tmp_path, ben
 
 def test_a_key_that_goes_too_far_is_refused_and_the_run_goes_on(launch):
     source, _, monitor = launch(**flags(bits=16))
-    source.control.orders.put({"key": "B"})
+    source.control.orders.put({"keys": "B"})
     assert "--bits" in wait_for(lambda: source.reports.get("notice"))[0]
     wait_for(lambda: monitor.figures.symbols)
     assert "earlier" not in monitor.reports
@@ -162,7 +161,7 @@ def test_a_constant_input_is_named_as_the_cause(run, tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["0000 0111\n1010 1101", "0\n0\n0\n0\n0\n1\n1\n1\n1\n0\n1\n0\n1\n1\n0\n1", "0\n6\n15\n9"],
+    ["0000 0111\n1010 1101", "\n".join("0000011110101101"), "0\n6\n15\n9"],
 )
 def test_a_reference_may_be_bits_or_indices(tmp_path, text):
     (tmp_path / "sent.txt").write_text(text)
