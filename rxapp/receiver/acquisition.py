@@ -205,7 +205,7 @@ class Acquisition:
 
         sync = replace(sync, equaliser=Equaliser(weights[: len(taps)]))
         later = np.array([halves[1], np.roll(halves[0], -1)])
-        midway = sync.equaliser.apply(later) * each_symbol(factors(1j * phases))
+        midway = np.multiply(sync.equaliser.apply(later), each_symbol(factors(1j * phases)))
         judged = soft[present], midway[present], slicer, len(weights)
         if not self._nominal.preamble and (objection := lock_detector.objection(*judged)):
             progress = 3 if "gather" in objection else 4
@@ -258,4 +258,4 @@ def _levelled(
 def _derivative(halves: Symbols) -> Symbols:
     """The slope, for a symbol period, of a signal sampled twice in one."""
     taps = np.array([1 / 30, -0.3, 1.5, 0, -1.5, 0.3, -1 / 30], np.float32)
-    return np.convolve(halves.T.ravel(), taps, "same").reshape(-1, 2).T.copy()
+    return np.convolve(halves.T.ravel(), taps, "same").reshape(-1, 2).T.astype(np.complex64, "C")

@@ -125,7 +125,7 @@ def follow(
     return soft, decided, taken
 
 
-def factors(logs: NDArray[np.complex128]) -> Symbols:
+def factors(logs: NDArray[Any]) -> Symbols:
     """e^(-logs)."""
     angles, out = logs.imag.astype(np.float32), np.empty(len(logs), np.complex64)
     out.real, out.imag = np.cos(angles), -np.sin(angles)
@@ -200,9 +200,9 @@ def _loop(
             dc_error += miss * rotating_dc[n].conjugate()
             distance += miss.real * miss.real + miss.imag * miss.imag
         weight = 1 / BLOCK if distance < limit * BLOCK else 0.0
-        frequency += weight * phase_rate * phase_rate / 4 * error.imag
+        frequency += weight * phase_rate * phase_rate / 4 * float(error.imag)
         move = complex(
             weight * gain_rate * error.real, weight * phase_rate * error.imag + frequency
         )
-        log, dc = log + move, dc + weight * dc_rate * dc_error * factor.conjugate()
+        log, dc = log + move, dc + weight * dc_rate * complex(dc_error) * factor.conjugate()
         factor *= 1 - move * (1 - move * 0.5 * (1 - move * (1 / 3) * (1 - move * 0.25)))

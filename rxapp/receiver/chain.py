@@ -1,8 +1,8 @@
 """The adaptive receiver: unfold, tune, filter, time, equalise, follow the carrier, decide."""
 
 import math
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +15,13 @@ from rxapp.receiver.unfold.result import Unfolded
 from rxapp.receiver.unfold.unfolder import Unfolder
 
 _BLOCK_SAMPLES = 2**17
+_AHEAD = 8  # blocks that the unfolding may run ahead, since the rest works in long windows
 
 
 class Chain:
     """Turns finite readings into stretches of symbols. The last stretch has the latest findings.
 
-    With a second worker, the unfolding runs a block ahead of the rest, on a thread of its own.
+    With a second worker, the unfolding runs ahead of the rest, on a thread of its own.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class Chain:
         self._unfolder = None if fold_threshold == math.inf else Unfolder(fold_threshold)
         self._demodulator = Demodulator(nominal, latency_symbols)
         self._pool = ThreadPoolExecutor(1) if workers > 1 else None
+        self._unfolding: deque[Future[Unfolded]] = deque()
         self._failure = ""
         self._balance = 0  # samples lost less samples unfolded, since the last lock
         self.unfolded: Unfolded | None = None
@@ -39,15 +41,27 @@ class Chain:
         blocks = [readings[start : start + _BLOCK_SAMPLES] for start in starts]
         if not self._unfolder:
             return [part for block in blocks for part in self._demodulator.push(block)]
-        unfolded: Iterator[Unfolded] = (self._pool.map if self._pool else map)(
-            self._unfolder.push, blocks
-        )
-        return self._explained([part for found in unfolded for part in self._demodulated(found)])
+        parts = []
+        for block in blocks:
+            if self._pool:  # with a copy, since the caller may reuse its array
+                self._unfolding.append(self._pool.submit(self._unfolder.push, block.copy()))
+                parts += self._caught_up(leave=_AHEAD)
+            else:
+                parts += self._demodulated(self._unfolder.push(block))
+        return self._explained(parts or self._demodulator.push(readings[:0].real))
 
     def flush(self, lost: int = 0) -> list[Reception]:
         """Return the rest. What follows comes after a gap, of `lost` readings if that is known."""
-        parts = self._demodulated(self._unfolder.flush()) if self._unfolder else []
+        parts = self._caught_up(leave=0)
+        if self._unfolder:
+            parts += self._demodulated(self._unfolder.flush())
         return self._explained(parts + self._demodulator.flush(lost))
+
+    def _caught_up(self, leave: int) -> list[Reception]:
+        parts = []
+        while self._unfolding and (len(self._unfolding) > leave or self._unfolding[0].done()):
+            parts += self._demodulated(self._unfolding.popleft().result())
+        return parts
 
     def _demodulated(self, found: Unfolded) -> list[Reception]:
         # Samples that are merely doubtful are mostly right, and the symbols show when they are not.

@@ -28,7 +28,8 @@ SHORTEST_WINDOW = 128
 _LONGEST_PAUSE = 56  # symbols that a lock can coast through
 _DOUBTFUL_PAUSE = 16
 _TRAINING_SYMBOLS = 4096
-_REFIT_SYMBOLS = 65536
+_REFIT_SYMBOLS = 131072
+_LONGEST_WINDOW_SAMPLES = 2**20
 _FAR = 2**62
 
 
@@ -38,9 +39,12 @@ class Demodulator:
     It works on windows that depend on the samples alone, so the blocks' sizes do not matter.
     """
 
-    def __init__(self, nominal: Nominal, latency_symbols: int = 16384) -> None:
-        self._nominal, self._longest = nominal, latency_symbols // BLOCK * BLOCK
-        self._look_back = max(2 * latency_symbols, 4096)
+    def __init__(self, nominal: Nominal, latency_symbols: int) -> None:
+        longest = min(
+            latency_symbols, max(4096, int(_LONGEST_WINDOW_SAMPLES / nominal.samples_per_symbol))
+        )
+        self._nominal, self._longest = nominal, longest // BLOCK * BLOCK
+        self._look_back = min(max(2 * latency_symbols, 4096), 2 * LONGEST_SYMBOLS)
         self._ready: list[Reception] = []
         self._readings: dict[str, Any] = {"samples_per_symbol": None}
         self._next = SymbolClock(0, 0.0, nominal.samples_per_symbol)
@@ -213,7 +217,7 @@ class Demodulator:
         self._readings = {
             "locked": True,
             "samples_per_symbol": sync.clock.period,
-            "carrier": sync.oscillator.frequency,
+            "carrier": float(sync.steady_frequency),
             "gain": (-1 if inverted else 1) / (sync.gain * abs(sync.equaliser.response(0.1))),
             "frame_start": sync.frame_start,
         }

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve, get_blas_funcs, solve_triangular
 
@@ -37,8 +36,7 @@ class Equaliser:
     def apply(self, halves: Symbols) -> Symbols:
         """One output for each symbol of `half_symbols`, less `REACH` at each end."""
         count = halves.shape[1] - 2 * REACH
-        lags = _LAGS[: len(self.taps)]
-        starts = 2 * (lags % 2 * halves.shape[1] + lags // 2 + REACH)
+        starts = 2 * _starts(halves, len(self.taps))
         out = np.empty(count, np.complex64)
         _filter(halves.ravel().view(np.float32), self.taps, starts, out, np.empty((2, 512), "f"))
         return out
@@ -86,8 +84,13 @@ class Equaliser:
 
 def rows(halves: Symbols, symbols: Any, reach: int = REACH) -> Symbols:
     """The equaliser's input for some of the outputs of `apply`, a row each."""
-    windows = sliding_window_view(halves.T.ravel(), 4 * REACH + 1)[::2]
-    return windows[symbols].take(_LAGS[: 4 * reach + 1] + 2 * REACH, axis=1)
+    outputs = np.arange(halves.shape[1] - 2 * REACH)[symbols]
+    return halves.ravel().take(outputs[..., None] + _starts(halves, 4 * reach + 1))
+
+
+def _starts(halves: Symbols, taps: int) -> NDArray[np.intp]:
+    """Where in the flattened `halves` each tap finds its input to the first output."""
+    return _LAGS[:taps] % 2 * halves.shape[1] + _LAGS[:taps] // 2 + REACH
 
 
 class Regression:

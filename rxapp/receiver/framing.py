@@ -51,7 +51,7 @@ def sightings(baseband: Baseband, nominal: Nominal) -> list[Sighting]:
         clock = SymbolClock(0, baseband.start + place * baseband.step, period * baseband.step)
         return Sighting(float(matches[row, column]), clock)
 
-    first = summit(np.argmax(best >= min(CLEAR_MATCH, best.max())), periods[0])
+    first = summit(int(np.argmax(best >= min(CLEAR_MATCH, best.max()))), periods[0])
     due = (first.clock.at(nominal.preamble.every) - baseband.start) / baseband.step
     second = summit(due, 0.01 * nominal.preamble.every * periods[0])
     is_next = second.clock.position > first.clock.at(len(known))

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 
 class SampleHistory:
-    """Samples by their index in the stream, in single precision, with their trusted marks."""
+    """Samples by their index in the stream, in single precision, and the untrusted gaps."""
 
     def __init__(self, real: bool) -> None:
         self.start = self.end = 0
         self.closed = False
         self._samples = np.empty(0, np.float32 if real else np.complex64)
-        self._trusted = np.empty(0, bool)
+        self._gaps = np.empty((0, 2), np.intp)
         self._origin = 0
 
     def append(self, samples: NDArray[Any], trusted: NDArray[np.bool_] | bool) -> None:
@@ -22,7 +22,12 @@ class SampleHistory:
         if self.end + len(samples) - self._origin > len(self._samples):
             self._make_room(len(samples))
         place = self._slice(self.end, self.end + len(samples))
-        self._samples[place], self._trusted[place] = samples, trusted
+        self._samples[place] = samples
+        if len(samples) and not np.all(trusted):
+            gaps = self.end + runs(~np.broadcast_to(trusted, len(samples)))
+            if len(self._gaps) and self._gaps[-1, 1] == gaps[0, 0]:
+                gaps[0, 0], self._gaps = self._gaps[-1, 0], self._gaps[:-1]
+            self._gaps = np.vstack([self._gaps[self._gaps[:, 1] > self.start], gaps])
         self.end += len(samples)
 
     def forget(self, before: float) -> None:
@@ -36,17 +41,22 @@ class SampleHistory:
     def gaps(self, start: int, stop: int) -> NDArray[np.intp]:
         """The untrusted stretches within this range, as rows of (start, stop)."""
         start = max(start, self.start)
-        trusted = self._trusted[self._slice(start, min(stop, self.end))]
-        return np.empty((0, 2), np.intp) if trusted.all() else start + runs(~trusted)
+        if not len(self._gaps):
+            return self._gaps
+        return self._gaps[(self._gaps[:, 1] > start) & (self._gaps[:, 0] < stop)].clip(start, stop)
 
     def is_whole(self, start: int, stop: int) -> bool:
         """Whether all these samples are at hand, and trusted."""
         return self.start <= start and stop <= self.end and not len(self.gaps(start, stop))
 
+    def view(self, start: int, stop: int) -> NDArray[Any]:
+        """Samples that are at hand, without a copy."""
+        return self._samples[self._slice(start, stop)]
+
     def read(self, start: int, stop: int, filling: complex) -> NDArray[Any]:
         """These samples, with `filling` for any that are untrusted or outside the stream."""
         if self.is_whole(start, stop):
-            return self._samples[self._slice(start, stop)]
+            return self.view(start, stop)
         samples = np.full(stop - start, self.cast(filling))
         first, last = max(start, self.start), min(stop, self.end)
         if first < last:
@@ -64,18 +74,17 @@ class SampleHistory:
 
     def cast(self, value: complex) -> Any:
         """A value in the samples' type."""
-        return self._samples.dtype.type(value if self._samples.dtype.kind == "c" else value.real)
+        return np.complex64(value) if self._samples.dtype.kind == "c" else np.float32(value.real)
 
     def _slice(self, start: int, stop: int) -> slice:
         return slice(start - self._origin, max(start, stop) - self._origin)
 
     def _make_room(self, count: int) -> None:
         kept, size = self._slice(self.start, self.end), self.end - self.start
-        samples, trusted = self._samples[kept], self._trusted[kept]
+        samples = self._samples[kept]
         if 2 * (size + count) > len(self._samples):
             self._samples = np.empty(3 * (size + count), samples.dtype)
-            self._trusted = np.empty(3 * (size + count), bool)
-        self._samples[:size], self._trusted[:size], self._origin = samples, trusted, self.start
+        self._samples[:size], self._origin = samples, self.start
 
 
 def runs(marks: NDArray[np.bool_]) -> NDArray[np.intp]:

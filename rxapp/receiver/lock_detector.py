@@ -15,6 +15,7 @@ WEAKEST = 0.12
 
 _ALARM = 24.0  # a log likelihood ratio, so false alarms are rarer than one in 10⁹ symbols
 _MOST_FROM_ONE = 5.0
+_LONGEST_PERIOD = 100
 _RIVALS = {True: ("pam4", "pam8"), False: ("psk8", "qam16", "qam64")}
 
 
@@ -72,7 +73,7 @@ def objection(soft: Symbols, midway: Symbols, slicer: Slicer, fitted: int) -> st
     needed = max(WEAKEST, math.sqrt((36 + 2 * fitted) / len(soft)))
     scores = pattern_scores(soft, slicer)
     # A carrier that is off by a whole rotation a symbol turns `midway` by half of one.
-    turned = midway if slicer.one_rail else _half_turned(midway, slicer)
+    turned = midway if slicer.constellation.is_real else _half_turned(midway, slicer)
     others = (pattern_scores(values, slicer) for values in (midway, turned))
     if (
         contrast(scores) < needed
@@ -82,7 +83,11 @@ def objection(soft: Symbols, midway: Symbols, slicer: Slicer, fitted: int) -> st
     ):
         mer_db = -10 * math.log10(slicer.error_powers(soft).mean())
         return f"the symbols do not gather at the points of {name} (MER {mer_db:.1f} dB)"
-    counts = np.bincount(slicer.decide(soft)[0])
+    indices = slicer.decide(soft)[0]
+    for period in range(1, min(2 * fitted, _LONGEST_PERIOD, len(soft) // 3)):
+        if np.mean(indices[period:] == indices[:-period]) > 0.9:  # the taps can fit any few tones
+            return f"the symbols repeat after {period}, as they would if the input were only tones"
+    counts = np.bincount(indices)
     shares = counts[counts > 0] / len(soft)
     used = math.exp(-shares @ np.log(shares))
     if used < 0.62 * size * -math.expm1(-len(soft) / size):

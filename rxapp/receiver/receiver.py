@@ -22,7 +22,7 @@ from rxapp.sim.pulse import Pulse, make_pulse
 class Receiver:
     """Receives a stream of readings, block by block. The arguments are those of `receive`.
 
-    `latency_symbols` caps the window that is decided at once. Full speed needs 8,192 or more.
+    `latency_symbols` caps the window that is decided at once. A short one costs speed.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class Receiver:
         pulse: str | ArrayLike | Pulse = "rrc:0.35",
         carrier: float = 0.0,
         fold_threshold: float | None = None,
-        latency_symbols: int = 16384,
+        latency_symbols: int = 32768,
         workers: int = 1,
     ) -> None:
         self.constellation = constellation(modulation)
@@ -56,11 +56,7 @@ class Receiver:
 
     def push(self, readings: ArrayLike) -> Reception:
         """Take the next readings, real or complex, and return the symbols that are ready."""
-        block = self._checked(readings)
-        self._count += len(block)
-        if not self._chain and len(block):
-            self._chain = self._start(block)
-        return self._joined(self._chain.push(block) if self._chain else [])
+        return self._joined(self._pushed(readings))
 
     def flush(self) -> Reception:
         """The stream has ended or broken: return the rest."""
@@ -70,6 +66,13 @@ class Receiver:
         """As `flush`, where `count` readings were lost: the symbols' numbers jump to match."""
         lost = whole_number("The count of lost readings", count, 0, 2**62)
         return self._joined(self._chain.flush(lost) if self._chain else [])
+
+    def _pushed(self, readings: ArrayLike) -> list[Reception]:
+        block = self._checked(readings)
+        self._count += len(block)
+        if not self._chain and len(block):
+            self._chain = self._start(block)
+        return self._chain.push(block) if self._chain else []
 
     def _joined(self, parts: list[Reception]) -> Reception:
         return Reception.join(parts or [Reception.erasures(self.constellation, 0, 0)])
@@ -87,7 +90,7 @@ class Receiver:
         return Chain(nominal, self._threshold, self._latency, self._workers)
 
     def _checked(self, readings: ArrayLike) -> NDArray[Any]:
-        block = np.asarray(readings)
+        block = _as_array(readings)
         block = block[:, 0] if block.shape[1:] == (1,) else block
         if block.ndim != 1 or block.dtype.kind not in "iufc":
             raise InputError(
@@ -100,6 +103,13 @@ class Receiver:
         if self._real and block.dtype.kind == "c" and len(block):
             raise InputError("The stream began with real readings, and these are complex.")
         return block
+
+
+def _as_array(readings: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asarray(readings)
+    except ValueError:
+        raise InputError("The readings must be one row of numbers.") from None
 
 
 def receive(
@@ -127,13 +137,14 @@ def receive(
         fold_threshold=fold_threshold,
         workers=workers,
     )
-    record = np.asarray(readings)
+    record = _as_array(readings)
     if not record.size:
         raise InputError("There are no readings to receive: the input is empty.")
-    start = receiver.push(record)
-    if (record[:1024] == record[0]).all() and (record == record[0]).all():
-        raise InputError(f"Every reading is {record[0]:g}: the input is constant, with no signal.")
-    heard = Reception.join([start, receiver.flush()])
+    first = receiver._checked(record[:1024] if record.ndim else record)
+    if (first == first[0]).all() and (record == first[0]).all():
+        raise InputError(f"Every reading is {first[0]:g}: the input is constant, with no signal.")
+    parts = receiver._pushed(record)
+    heard = Reception.join([*parts, receiver.flush()])
     if not heard.erased.all():
         return replace(heard, failure="")
     warnings.warn(f"No symbol was received. {heard.failure}", stacklevel=2)

@@ -25,11 +25,11 @@ def powers(count: int, degree: int) -> Array:
 
 def fit_trend(values: NDArray[Any], weights: Array, degree: int) -> NDArray[Any]:
     """The least-squares polynomial in `powers`. Terms that the weights leave open stay near 0."""
-    basis = powers(len(values), degree)
-    weighted = basis * weights
-    gram = weighted @ basis.T
-    gram.flat[:: degree + 2] += 1e-9 + 1e-4 * gram[0, 0] * np.arange(degree + 1)
-    return np.linalg.solve(gram, weighted @ values)
+    if not degree:
+        return np.array([values @ weights / (weights.sum() + 1e-9)])
+    rows = np.zeros((degree + 1, degree + 2))
+    _fit(np.ascontiguousarray(values), weights, rows)
+    return rows[:, -1]
 
 
 def smooth(
@@ -53,7 +53,7 @@ def smooth(
         return float(weights @ (rest.real**2 + rest.imag**2))
 
     if adapt:
-        count, place = np.count_nonzero(weights), _RATES.index(rate)
+        count, place = int(np.count_nonzero(weights)), _RATES.index(rate)
         others = _RATES[max(place - 2, 0) : place + 3] if rate else (0.0, 0.01, 0.08, 0.3)
         errors = {other: error(other) for other in others}
         errors[rate] *= max(0.0, 1 - _WORTHWHILE / max(count, 1))
@@ -64,6 +64,27 @@ def smooth(
         error(rate)
         path += averaged if path.dtype.kind == "c" else averaged.real
     return path, trend, rate
+
+
+@kernel
+def _fit(values: Array, weights: Array, rows: Array) -> None:
+    """Build the normal equations of up to three terms in `rows`, and solve into the last column."""
+    m0 = m1 = m2 = m3 = m4 = v0 = v1 = v2 = 0.0
+    step, size = 2 / len(values), len(rows)
+    for n in range(len(values)):
+        u, weight = (n + 0.5) * step - 1, weights[n]
+        once, twice = weight * u, weight * u * u
+        m0, m1, m2, m3, m4 = m0 + weight, m1 + once, m2 + twice, m3 + twice * u, m4 + twice * u * u
+        v0, v1, v2 = v0 + weight * values[n], v1 + once * values[n], v2 + twice * values[n]
+    for i in range(size):
+        for j in range(size):
+            rows[i, j] = (m0, m1, m2, m3, m4)[i + j] + (i == j) * (1e-9 + 1e-4 * m0 * i)
+        rows[i, size] = (v0, v1, v2)[i]
+    for pivot in range(size):  # Gauss and Jordan
+        for i in range(size):
+            share = (rows[i, pivot] - (i == pivot)) / rows[pivot, pivot]
+            for j in range(size + 1):
+                rows[i, j] -= share * rows[pivot, j]
 
 
 @kernel

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from rxapp.receiver import carrier, lock_detector
+from rxapp.receiver.block_sums import BlockSums
 from rxapp.receiver.carrier import Oscillator
 from rxapp.receiver.equaliser import REACH, Equaliser, rows
 from rxapp.receiver.filters import slope_at_next_symbol
@@ -15,7 +16,6 @@ from rxapp.receiver.lock import Downconverter, Synchronisation
 from rxapp.receiver.slicer import Symbols, power
 from rxapp.receiver.smoothing import BLOCK, fit_trend, powers, smooth
 from rxapp.receiver.timing import SymbolClock
-from rxapp.sim.core.jit import kernel
 
 MARGIN = 32
 """Symbols decided beyond each end of a window, so that its ends are smoothed like its middle."""
@@ -80,7 +80,7 @@ def track(
     if count - np.count_nonzero(bad) < 2 * BLOCK:
         return None
 
-    sums = _BlockSums(soft, decided, bad, rotating_dc)
+    sums = BlockSums(soft, decided, bad, rotating_dc)
     error_power = sums.error_power(slicer.constellation.is_real)
     slope, from_dc = slicer.sensitivity(error_power), dc_gain(sync)
     chosen = list(sync.rates)
@@ -96,7 +96,7 @@ def track(
         factors = carrier.each_symbol(carrier.factors(logs))
         soft = (equalised - carrier.each_symbol(offsets) * rotating_dc) * factors
         indices, decided = slicer.decide(soft)
-        sums = _BlockSums(soft, decided, bad, rotating_dc)
+        sums = BlockSums(soft, decided, bad, rotating_dc)
         if not chosen[2]:  # only a wandering DC level needs more rounds
             break
     errors = sums.error_powers(slicer.constellation.is_real)
@@ -171,7 +171,7 @@ def dc_gain(sync: Synchronisation) -> complex:
 
 
 def _retime(
-    front: Downconverter, sync: Synchronisation, first: int, sums: "_BlockSums", slope: float
+    front: Downconverter, sync: Synchronisation, first: int, sums: BlockSums, slope: float
 ) -> tuple[SymbolClock, float, int]:
     """By Mueller and Müller's detector: (clock, the old one's square error, `clock_symbols`)."""
     # The true pulse may be sharper than the nominal one, and the correction would then overshoot.
@@ -246,61 +246,3 @@ def _image(
     image = (sync.equaliser.apply(mirrored(halves, sync, first)) * factors)[share]
     energy, shared = float(power(image).sum()), complex(np.vdot(image, errors))
     return shared / energy if abs(shared) ** 2 > 8 * energy * power(errors).mean() else 0
-
-
-class _BlockSums:
-    """Sums over each block's good symbols, of errors e = soft - decided."""
-
-    def __init__(
-        self, soft: Symbols, decided: Symbols, bad: NDArray[np.bool_], rotating_dc: Symbols
-    ) -> None:
-        sums = np.empty((9, len(soft) // BLOCK))
-        _sum_blocks(soft, decided, bad, rotating_dc, sums)
-        self.counts, self.energies, self.errors, self._real_errors, self.timing = sums[:5]
-        self._by_decision, self._by_dc = sums[5] + 1j * sums[6], sums[7] + 1j * sums[8]
-
-    def gain_errors(self) -> NDArray[np.complex128]:
-        return self._by_decision * (1 / (self.energies + 1e-30))
-
-    def dc_errors(self) -> NDArray[np.complex128]:
-        return self._by_dc * (1 / (self.counts + 1e-30))
-
-    def error_powers(self, real: bool) -> NDArray[np.float64]:
-        return (self._real_errors if real else self.errors / 2) / (self.counts + 1e-30)
-
-    def error_power(self, real: bool) -> float:
-        return float(
-            (self._real_errors.sum() if real else self.errors.sum() / 2) / self.counts.sum()
-        )
-
-
-@kernel
-def _sum_blocks(
-    soft: Symbols,
-    decided: Symbols,
-    bad: NDArray[np.bool_],
-    rotating_dc: Symbols,
-    sums: NDArray[np.float64],
-) -> None:
-    """Σ of 1, |d|², |e|², (Re e)², Re e*·(next d - last d), e·d* and e·rotating_dc*, by block."""
-    for block in range(sums.shape[1]):
-        count = energy = errors = real_errors = timing = np.float32(0)
-        by_decision = by_dc = np.complex64(0)
-        for n in range(max(BLOCK * block, 1), min(BLOCK * block + BLOCK, len(soft) - 1)):
-            if not bad[n]:
-                point, error, rise = (
-                    decided[n],
-                    soft[n] - decided[n],
-                    decided[n + 1] - decided[n - 1],
-                )
-                count += np.float32(1)
-                energy += point.real * point.real + point.imag * point.imag
-                errors += error.real * error.real + error.imag * error.imag
-                real_errors += error.real * error.real
-                timing += error.real * rise.real + error.imag * rise.imag
-                by_decision += error * point.conjugate()
-                by_dc += error * rotating_dc[n].conjugate()
-        sums[0, block], sums[1, block], sums[2, block] = count, energy, errors
-        sums[3, block], sums[4, block] = real_errors, timing
-        sums[5, block], sums[6, block] = by_decision.real, by_decision.imag
-        sums[7, block], sums[8, block] = by_dc.real, by_dc.imag

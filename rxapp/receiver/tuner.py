@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -18,11 +18,12 @@ from rxapp.receiver.nominal import Nominal
 GUARD_SYMBOLS = 32
 """How far the filter reaches to each side. That sinks a blocker by 100 dB."""
 _GUARDS_A_FRAME = 16
+_BATCH_SAMPLES = 2**16  # what the cache holds
 
 
 @dataclass(frozen=True, eq=False)
 class Passband:
-    """A filter on the bins of a frame, around the bin nearest to `carrier`."""
+    """A filter on the bins of a frame, around a bin near `carrier`."""
 
     carrier: float
     centre: int
@@ -67,7 +68,8 @@ class Tuner:
         mask: BlockerMask | None = None,
     ) -> Passband:
         """The filter whose gain is `shape` of the distance from the carrier in symbol rates."""
-        centre = round(carrier * self._size)
+        # With such a bin at the centre, the mixer has the same phase at the start of every frame.
+        centre = round(carrier * self._guard) * _GUARDS_A_FRAME
         frequencies = (centre + self._offsets) / self._size
         gains = shape((frequencies - carrier) * per_symbol) * (np.abs(frequencies - carrier) < 0.5)
         if self._nominal.real_samples and self._nominal.carrier:
@@ -91,39 +93,36 @@ class Tuner:
         """Filter x - image·x* from `start` to `stop`, where x is the samples less `dc`."""
         first, hop = math.floor(start), self._size - 2 * self._guard
         span = first - self._guard, math.ceil(stop) + self._guard
-        samples = history.read(*span, math.nan)
-        if not history.is_whole(*span):
-            samples -= history.cast(dc)
+        if history.is_whole(*span):
+            samples = history.view(*span)
+        else:
+            samples, dc = history.read(*span, math.nan) - history.cast(dc), 0
             bridge(samples, 2 * self._guard)
-            dc = 0
-        spectra = self._spectra(self._frames(samples, history.cast(dc)), passband.bins, image)
-        turns = passband.centre * (hop * np.arange(len(spectra)) - self._guard) / self._size
-        spectra *= passband.gains
-        frames = fft.ifft(spectra, overwrite_x=True)[:, self._guard_out : -self._guard_out]
-        joined = (frames * np.exp(-2j * np.pi * turns).astype(np.complex64)[:, None]).ravel()
-        step = self._size / self._size_out
-        count = math.ceil((stop - first) / step)
-        return Baseband(joined[:count], first, step, passband.centre / self._size)
-
-    def _frames(self, samples: NDArray[Any], dc: Any) -> NDArray[Any]:
-        hop = self._size - 2 * self._guard
         whole = (len(samples) - 2 * self._guard - 1) // hop
-        frames = np.empty((whole + 1, self._size), samples.dtype)
-        if whole:
-            np.subtract(sliding_window_view(samples, self._size)[::hop][:whole], dc, frames[:-1])
-        rest = samples[whole * hop :]
-        frames[-1, : len(rest)], frames[-1, len(rest) :] = rest - dc, 0
-        return frames
+        last = np.full((1, self._size), history.cast(dc))
+        last[0, : len(samples) - whole * hop] = samples[whole * hop :]
+        frames = as_strided(
+            samples, (whole, self._size), (hop * samples.itemsize, samples.itemsize)
+        )
+        batch = max(8, _BATCH_SAMPLES // self._size)
+        batches = [frames[at : at + batch] for at in range(0, whole, batch)]
+        filtered = [self._filtered(part, passband, dc, image) for part in (*batches, last)]
+        step = self._size / self._size_out
+        joined = np.concatenate(filtered).ravel()[: math.ceil((stop - first) / step)]
+        return Baseband(joined, first, step, passband.centre / self._size)
 
-    def _spectra(
-        self, frames: NDArray[Any], bins: NDArray[np.intp], image: complex
+    def _filtered(
+        self, frames: NDArray[Any], passband: Passband, dc: complex, image: complex
     ) -> NDArray[np.complex64]:
+        bins = passband.bins
+        whole = fft.rfft(frames) if self._nominal.real_samples else fft.fft(frames)
+        whole[:, 0] -= self._size * (dc.real if self._nominal.real_samples else dc)
         if self._nominal.real_samples:
-            spectra = fft.rfft(frames).take(np.minimum(bins, self._size - bins), axis=1)
+            spectra = whole.take(np.minimum(bins, self._size - bins), axis=1)
             spectra.imag *= np.where(bins > self._size // 2, np.float32(-1), np.float32(1))
-            return spectra
-        whole = fft.fft(frames, overwrite_x=True)
-        spectra = whole.take(bins, axis=1)
-        if image:
-            spectra -= np.complex64(image) * whole.take(-bins, axis=1).conj()
-        return spectra
+        else:
+            spectra = whole.take(bins, axis=1)
+            if image:
+                spectra -= np.complex64(image) * whole.take(-bins, axis=1).conj()
+        spectra *= passband.gains
+        return fft.ifft(spectra, overwrite_x=True)[:, self._guard_out : -self._guard_out]

@@ -99,7 +99,7 @@ class Bench:
         header = ",".join(["Time (s)", "CH1 (V)", "CH2 (V)"][: 1 + self.link.rails])
         np.savetxt(path, np.c_[seconds, readings], "%.10g", ",", header=header, comments="")
 
-    def _channel(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def _channel(self, frequencies: NDArray[np.float64]) -> NDArray[Any]:
         gains = 1 + self.echo[1] * np.exp(-2j * np.pi * frequencies * self.echo[0])
         if self.butterworth:  # less its delay
             gains *= freqs(*butter(4, self.butterworth, analog=True), frequencies)[1]

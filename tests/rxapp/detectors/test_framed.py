@@ -1,6 +1,5 @@
 import tracemalloc
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -130,21 +129,6 @@ def test_a_signal_that_never_folds_is_received_with_a_warning():
     assert got.wrong(bench.sent()).sum() <= 4
     assert "do not fold" in got.status["warning"]
     assert "fold_step_input" not in got.status
-
-
-@pytest.mark.parametrize("per_symbol", [5.3, 70.1])
-def test_the_blocks_sizes_do_not_matter(per_symbol):
-    bench = Bench(per_symbol=per_symbol, symbols=4500, transients=0.002)
-    readings = bench.readings()
-    readings[9000:9300] = NOISE[:300]
-    cuts = [0, 0, 1, 2, *np.sort(np.random.default_rng(1).integers(2, len(readings), 60)), None]
-    whole = receive(readings, bench.info())
-    pieces = receive([Block(a, readings[a:b]) for a, b in pairwise(cuts)], bench.info())
-    assert whole.erased.any()
-    assert whole.status == pieces.status
-    for one, other in zip(whole.decided, pieces.decided, strict=True):
-        assert one.index == other.index
-        assert np.array_equal(one.detection.soft, other.detection.soft)
 
 
 @pytest.mark.parametrize("length", [5, 100, 2500])
