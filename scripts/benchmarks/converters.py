@@ -36,7 +36,7 @@ def rows(quick: bool) -> Iterator[Row]:
     draws = [random_bench(seed, symbols=_SYMBOLS) for seed in range(2 if quick else 16)]
     draws[0] = dataclasses.replace(draws[0], per_symbol=5.03)
     draws[1] = dataclasses.replace(draws[1], per_symbol=12.7 if quick else 49.7)
-    results = [_replay(bench) for bench in draws]
+    results = [replay(bench) for bench in draws]
     sers, bound = np.array([result.ser for result in results]), ideal_ser(draws[0].link)
     yield Row(
         f"CSV replay, worst of {len(draws)} random boards",
@@ -49,7 +49,7 @@ def rows(quick: bool) -> Iterator[Row]:
         what = f"Its receiver at {bench.per_symbol:g} samples a symbol"
         yield Row(what, f"{result.samples_per_second / 1e6:.1f} MS/s", ser=result.ser)
     flawed = dataclasses.replace(draws[0], transients=0.005, hysteresis=0.2, compression=0.1)
-    result = _replay(flawed)
+    result = replay(flawed)
     yield Row(
         "The first with 0.5 % transients, hysteresis and compression",
         f"{result.ser / bound:.2f} × the bound, {result.samples_per_second / 1e6:.1f} MS/s",
@@ -57,7 +57,8 @@ def rows(quick: bool) -> Iterator[Row]:
     )
 
 
-def _replay(bench: Bench) -> _Result:
+def replay(bench: Bench) -> _Result:
+    """Receive the bench's CSV, and count its errors."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "scope.csv"
         bench.save_csv(path)
