@@ -143,7 +143,7 @@ class _Search:
             tried = np.concatenate([filters, bank(0, rails == 2)])
             yield likeliest_low_pass(tried, coherence(differences, tried), size, rails == 2)
         if found[0] > _CLEAN_COHERENCE:
-            lines = hidden_lines(filters[found > found[0] ** 2], variance, size)
+            lines = hidden_lines(filters[found >= min(found[0] ** 2, 0.999)], variance, size)
             yield covariance + (lines if rails == 2 else lines.real)
 
     def _refitted(self, covariance: Matrix) -> Fit:

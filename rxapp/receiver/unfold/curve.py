@@ -55,7 +55,7 @@ class FoldCurve:
         """The straight curve with this step; by default, that of an ideal converter."""
         ranges = [_range(rail) for rail in columns(readings)]
         spans = [span for _, span, _ in ranges]
-        if step or min(spans) > 0.97 * max(spans) or not all(even for *_, even in ranges):
+        if step or min(spans) > 0.92 * max(spans) or not all(even for *_, even in ranges):
             spans = [step or max(spans)] * len(spans)
         rails = zip(ranges, spans, strict=True)
         return cls(tuple(RailCurve(mid, s, max(span / s / 2, 0.1)) for (mid, span, _), s in rails))
@@ -119,7 +119,7 @@ def _range(readings: NDArray[Any]) -> tuple[float, float, bool]:
     margin = 0.08 * (high - low) or np.inf
     ordered = ordered[(ordered >= low - margin) & (ordered <= high + margin)]
     gaps = np.diff(ordered)
-    bin_width = float(gaps[gaps > 0].min()) if gaps.any() else 1.0
+    bin_width = float(gaps[gaps > 0].min()) if gaps.any() else 1e-30
     span = float(ordered[-1] - ordered[0]) + bin_width
     filled = np.sqrt(12 * np.var(ordered) + bin_width**2)
-    return float(ordered[0] + ordered[-1]) / 2, span, bool(filled > _EVEN * span)
+    return float(ordered[0] + ordered[-1]) / 2, span, bool(gaps.any() and filled > _EVEN * span)

@@ -18,6 +18,7 @@ MAX_PERIOD = 32  # a predictor has too few taps for longer combs
 
 _JUDGED = 4096  # samples
 _LEAST_REPEATS = 12
+_SHORT = 16  # samples
 _LINE = 16.0  # times the power near by
 _STRONG = 1.0  # steps: no fold makes a harmonic as high
 _HEIGHTS = (3.0, 60.0, 1200.0)  # steps
@@ -32,18 +33,25 @@ def find_pattern(samples: Signal) -> tuple[Signal | None, frozenset[int]]:
     """The periodic wraps to take off, or None; and the periods of the combs that then remain."""
     head, wraps = samples[:_JUDGED].astype(np.result_type(samples, float)), None
     for period in [
-        period for period, count in comb_lines(head).items() if count > 1
+        period for period, count in _lines(head).items() if count > 1
     ] * 2:  # twice, for two tones
         if (pattern := _thinning(head, period)) is not None:
             tiled = np.resize(pattern, len(samples))
             head, wraps = head - tiled[:_JUDGED], tiled if wraps is None else wraps + tiled
-    lines = comb_lines(head)
+    lines = _lines(head)
     # Two lines may be a tone and its image; and with a short period even one leaves a choice.
     is_open = {p: count > 2 or p in _NEVER_SETTLED[rails_of(head)] for p, count in lines.items()}
     return wraps, frozenset(period for period in lines if is_open[period])
 
 
-def comb_lines(samples: Signal) -> dict[int, int]:
+def short_period(readings: Signal) -> frozenset[int]:
+    """The period with which the readings themselves repeat, if it is a short one."""
+    spreads = np.array([np.var(readings[lag:] - readings[:-lag]) for lag in range(1, _SHORT + 1)])
+    repeats = np.flatnonzero(spreads < 0.2 * min(spreads[0], np.var(readings))) + 1
+    return frozenset(repeats[:1].tolist())
+
+
+def _lines(samples: Signal) -> dict[int, int]:
     """For each period with a line of its own, how many lines repeat in it; ±f is one if real."""
     taper = np.hanning(len(samples) + 2)[1:-1]
     power = np.abs(np.fft.fft((samples - samples.mean()) * taper, 2 * len(samples))) ** 2

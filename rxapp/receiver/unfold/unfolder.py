@@ -8,7 +8,7 @@ from rxapp.receiver.unfold import cold_start
 from rxapp.receiver.unfold.aliases import Level
 from rxapp.receiver.unfold.curve import FoldCurve
 from rxapp.receiver.unfold.curve_fit import refitted
-from rxapp.receiver.unfold.periodic import comb_lines
+from rxapp.receiver.unfold.periodic import short_period
 from rxapp.receiver.unfold.predictor import MIN_CLEARANCE, Predictor
 from rxapp.receiver.unfold.result import Unfolded
 from rxapp.receiver.unfold.retries import Retries, roughness
@@ -24,7 +24,6 @@ _LOOK_BACK = 4096
 _LONG_GAP = 96
 _WORTH_A_START = 100
 _SPARE_PREDICTORS = 3
-_SHORT_PERIOD = 16
 _REFIT_EVERY = 64  # windows, while nothing changes
 _CHANGED = 1.25  # times the errors' variance
 _FALLEN = 0.9  # times the clearance
@@ -187,8 +186,7 @@ class Unfolder:
                 track = Unfolding.of(fit.curve.values(readings))
             self._tracker = self._tracker if is_fixed else WrapTracker(fit.predictor, level)
             if not self._step:  # so few distinct readings fit other steps too
-                combs = comb_lines(part).items()
-                self._open_periods |= {p for p, lines in combs if lines > 1 and p <= _SHORT_PERIOD}
+                self._open_periods |= short_period(part)
             self._spares = [fit.predictor, *self._spares][:_SPARE_PREDICTORS]
             self._cover(track, past, [fit.predictor, fit.predictor.tolerant])
         if np.count_nonzero(track.marks[past:]) - before > len(unknown) / 4:
