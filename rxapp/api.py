@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.sim.adc import converter
 from rxapp.sim.adc.converter import Codes, Converter, checked_codes
 from rxapp.sim.adc.flaws import Flaws
@@ -132,8 +132,8 @@ def detect(
         wanted = "(samples, 2) on an I/Q link" if link.iq else "(samples,)"
         raise InputError(f"codes must have the shape {wanted}, not {array.shape}.")
     columns = checked_codes(array, link.bits).reshape(len(array), link.rails)
-    placement = _placement(len(array), link.oversampling, first_symbol_at, burst)
-    found = detect_checked(columns, link, placement, settings)
+    timing = _timing(len(array), link.oversampling, first_symbol_at, burst)
+    found = detect_checked(columns, link, timing, settings)
     if len(found) and found.erased.mean() > 0.5:
         from rxapp.study.misfit import likely_cause
 
@@ -155,48 +155,48 @@ def _as_array(values: ArrayLike, name: str, link: Link) -> NDArray[Any]:
         raise InputError(f"{name} must be an array of numbers, with rows of one length.") from None
 
 
-def _placement(
+def _timing(
     samples: int, oversampling: int, first_symbol_at: int, burst: int | None
-) -> Placement:
+) -> SymbolTiming:
     first = whole_number("first_symbol_at", first_symbol_at, 0, 2**62)
     inside = len(range(first, samples, oversampling))
     if burst is None:
-        return Placement(first, oversampling, inside, is_burst=False)
+        return SymbolTiming(first, oversampling, inside, is_burst=False)
     symbols = whole_number("burst", burst, 1, 2**62)
     if symbols > inside:
         raise InputError(
             f"burst is {symbols}, but from first_symbol_at={first} only {inside} symbols peak "
             f"within the {samples} codes."
         )
-    return Placement(first, oversampling, symbols, is_burst=True)
+    return SymbolTiming(first, oversampling, symbols, is_burst=True)
 
 
 def detect_checked(
-    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+    codes: Codes, link: Link, timing: SymbolTiming, settings: DetectorSettings
 ) -> Detection:
     """`detect` without its checks and warnings, on codes shaped (samples, rails)."""
     # Importing numba takes a while, and the command line often has no need of it.
     from rxapp.detectors.methods import blocking_for, detect_part, detect_rails
 
-    found = Detection.empty(placement.symbols, link.rails)
-    if not placement.symbols:
+    found = Detection.empty(timing.symbols, link.rails)
+    if not timing.symbols:
         return found
     if settings.method != "block":
-        return detect_rails(codes, link, placement, settings)
+        return detect_rails(codes, link, timing, settings)
     blocking = blocking_for(link, settings.method, _BLOCK_SAMPLES)
-    if placement.symbols <= blocking.symbols:
-        return detect_rails(codes, link, placement, settings)
-    first = placement.first_symbol_at
-    if placement.is_burst:
+    if timing.symbols <= blocking.symbols:
+        return detect_rails(codes, link, timing, settings)
+    first = timing.first_symbol_at
+    if timing.is_burst:
         start = max(0, first - link.oversampling + 1)
-        codes, first = codes[start : first + placement.symbols * link.oversampling], first - start
+        codes, first = codes[start : first + timing.symbols * link.oversampling], first - start
 
     def fill(start: int) -> None:
-        kept = range(start, min(start + blocking.symbols, placement.symbols))
+        kept = range(start, min(start + blocking.symbols, timing.symbols))
         part = detect_part(codes, link, first, kept, blocking.margin, settings)
         found[kept.start : kept.stop].fill(part)
 
-    starts = range(0, placement.symbols, blocking.symbols)
+    starts = range(0, timing.symbols, blocking.symbols)
     with ThreadPoolExecutor(settings.workers) as pool:
         list(pool.map(fill, starts) if settings.workers > 1 else map(fill, starts))
     return found

@@ -35,8 +35,8 @@ _BENCH = BackendSettings(
 
 def main() -> None:
     """Run for ten seconds, and save what the terminal and the plot show."""
-    *stages, monitor = whole_run(_BENCH, Limits(), DetectorSettings(), ScoreSettings())
-    supervisor = Supervisor([*stages, replace(monitor, draws=True)])
+    source, detector, monitor = whole_run(_BENCH, Limits(), DetectorSettings(), ScoreSettings())
+    supervisor = Supervisor([source, detector, replace(monitor, draws=True)])
     outcome = outcome_of(supervisor, supervisor.run())
     if outcome.fault:
         raise outcome.fault

@@ -123,7 +123,7 @@ def impulse_response(spectrum: Spectrum, reach: int, rate: int = 1) -> NDArray[n
     """The inverse transform of `spectrum` from time -`reach` to `reach`, `rate` points a unit."""
     size = 8 * reach * rate
     steps = np.arange(-reach * rate, reach * rate + 1)
-    response = scipy.fft.ifft(spectrum(np.fft.fftfreq(size, 1 / rate)))
+    response = scipy.fft.ifft(spectrum(scipy.fft.fftfreq(size, 1 / rate)))
     return rate * response[steps] * taper(steps, steps[-1])
 
 

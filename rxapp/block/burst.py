@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from rxapp.block.tree import burst_tree
 from rxapp.detectors.linear import RIDGE, estimate_symbols
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.receiver.unfold.branches import Beam, outlier_cost_of
 from rxapp.receiver.unfold.search import Span, empty_paths, search
 from rxapp.receiver.unfold.tree import Tree
@@ -27,19 +27,19 @@ _ALARM = 30.0
 _MAX_PATH_VALUES = 2**23
 
 
-def is_short(placement: Placement) -> bool:
+def is_short(timing: SymbolTiming) -> bool:
     """Whether the exact tree is affordable. A longer burst is searched as a stream."""
-    return placement.symbols <= min(_MAX_SYMBOLS, _MAX_SAMPLES // placement.oversampling)
+    return timing.symbols <= min(_MAX_SYMBOLS, _MAX_SAMPLES // timing.oversampling)
 
 
-def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) -> Detection:
+def detect_burst(codes: NDArray[np.uint16], link: Link, timing: SymbolTiming) -> Detection:
     """The symbols and wraps of least metric; all erased if even that fails the metric test."""
-    oversampling, count, converter = link.oversampling, placement.symbols, calibrated(link)
+    oversampling, count, converter = link.oversampling, timing.symbols, calibrated(link)
     silence = max(_SILENCE_SAMPLES, 2 * oversampling)
-    start = max(0, placement.first_symbol_at - silence)
-    codes = codes[start : placement.peaks[-1] + silence + 1]
-    placement = Placement(placement.first_symbol_at - start, oversampling, count, is_burst=True)
-    tree, step = _tree(link, placement, len(codes)), converter.fold_step
+    start = max(0, timing.first_symbol_at - silence)
+    codes = codes[start : timing.peaks[-1] + silence + 1]
+    timing = SymbolTiming(timing.first_symbol_at - start, oversampling, count, is_burst=True)
+    tree, step = _tree(link, timing, len(codes)), converter.fold_step
     values = (converter.values / step).astype(np.float32)
     unfolded, levels = values[codes], np.zeros(count, np.float32)
     grid = 2 * math.sqrt(converter.white_variance) / step
@@ -55,13 +55,13 @@ def detect_burst(codes: NDArray[np.uint16], link: Link, placement: Placement) ->
         )
         if passed:
             break
-    soft = estimate_symbols(unfolded * step, link, placement, converter.white_variance)
+    soft = estimate_symbols(unfolded * step, link, timing, converter.white_variance)
     indices = nearest_index(levels * step, link.alphabet).astype(np.int16)
     return Detection(indices, np.full(count, not passed), soft)
 
 
 @lru_cache(maxsize=4)
-def _tree(link: Link, placement: Placement, samples: int) -> Tree:
+def _tree(link: Link, timing: SymbolTiming, samples: int) -> Tree:
     converter = calibrated(link)
     white = max(converter.white_variance, RIDGE * (link.power + link.sigma**2))
-    return burst_tree(link, white, converter.fold_step, placement.times(samples), placement.symbols)
+    return burst_tree(link, white, converter.fold_step, timing.times(samples), timing.symbols)

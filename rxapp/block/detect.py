@@ -8,9 +8,9 @@ from rxapp.block.plan import plan_for
 from rxapp.block.segments import PathSegment, find_segments
 from rxapp.block.slips import correct_slips
 from rxapp.block.survivor import Effort, Survivor
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.sim.adc.converter import Codes
 from rxapp.sim.link import Link
 
@@ -22,15 +22,15 @@ _EDGE_SYMBOLS = 64
 
 
 def detect_block(
-    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+    codes: Codes, link: Link, timing: SymbolTiming, settings: DetectorSettings
 ) -> Detection:
     """Detect the symbols of one block, from a cold start."""
-    oversampling, first = link.oversampling, placement.first_symbol_at
-    if placement.is_burst and burst.is_short(placement):
-        return burst.detect_burst(codes.astype(np.uint16), link, placement)
-    if placement.is_burst:
+    oversampling, first = link.oversampling, timing.first_symbol_at
+    if timing.is_burst and burst.is_short(timing):
+        return burst.detect_burst(codes.astype(np.uint16), link, timing)
+    if timing.is_burst:
         # Between the peaks next to it, a burst is a stream whose other symbols happen to be 0.
-        codes = codes[max(0, first - oversampling + 1) : first + placement.symbols * oversampling]
+        codes = codes[max(0, first - oversampling + 1) : first + timing.symbols * oversampling]
         first = min(first, oversampling - 1)
     earlier, first_peak = divmod(first, oversampling)
     found = _detect_in_lanes(codes, link, first_peak, settings.effort)

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.sim.alphabet import nearest_index
 from rxapp.sim.core.jit import TAP_GROUP, Floats, dot, kernel
 from rxapp.sim.link import Link
@@ -44,12 +44,12 @@ def noise_covariance(times: NDArray[np.float64], link: Link) -> NDArray[np.float
 
 
 def estimate_symbols(
-    unfolded: ArrayLike, link: Link, placement: Placement, white_variance: float
+    unfolded: ArrayLike, link: Link, timing: SymbolTiming, white_variance: float
 ) -> Floats:
     """The best linear estimate of each symbol, from samples with this much white noise."""
     samples = np.ascontiguousarray(unfolded, np.float32)
-    soft = np.empty(placement.symbols, np.float32)
-    symbol_filter(link, white_variance).apply(samples, placement.first_symbol_at, soft)
+    soft = np.empty(timing.symbols, np.float32)
+    symbol_filter(link, white_variance).apply(samples, timing.first_symbol_at, soft)
     return soft
 
 
@@ -75,13 +75,21 @@ class SymbolFilter:
 
     def apply(self, samples: Floats, first_peak: int, soft: Floats) -> None:
         """Fill `soft` with the estimates of the symbols that peak from `first_peak` on."""
-        stride, half, count = self._link.oversampling, self._length // 2, len(soft)
-        head = min(count, max(0, -(-(half - first_peak) // stride)))
-        tail = min(count, max(head, (len(samples) - half - first_peak) // stride + 1))
+        oversampling, half, count = self._link.oversampling, self._length // 2, len(soft)
+        head = min(count, max(0, -(-(half - first_peak) // oversampling)))
+        tail = min(count, max(head, (len(samples) - half - first_peak) // oversampling + 1))
         last_window = max(0, len(samples) - self._length)
         self._at_edge(samples[: self._length], first_peak, soft[:head])
-        _slide(self.taps, samples, first_peak + head * stride - half, stride, soft[head:tail])
-        self._at_edge(samples[last_window:], first_peak + tail * stride - last_window, soft[tail:])
+        _slide(
+            self.taps,
+            samples,
+            first_peak + head * oversampling - half,
+            oversampling,
+            soft[head:tail],
+        )
+        self._at_edge(
+            samples[last_window:], first_peak + tail * oversampling - last_window, soft[tail:]
+        )
 
     def _at_edge(self, window: Floats, first_peak: int, soft: Floats) -> None:
         if len(soft):
@@ -90,10 +98,10 @@ class SymbolFilter:
 
     def _solve(self, first_peak: int, length: int) -> Floats:
         """The weights of a window's samples, with a row for each peak in it."""
-        stride = self._link.oversampling
-        clean = stream_covariance((np.arange(length) - first_peak) / stride, self._link)
+        oversampling = self._link.oversampling
+        clean = stream_covariance((np.arange(length) - first_peak) / oversampling, self._link)
         weights = np.linalg.solve(
-            clean + self._white * np.eye(length), clean[:, first_peak::stride]
+            clean + self._white * np.eye(length), clean[:, first_peak::oversampling]
         )
         return np.ascontiguousarray(self._gain * weights.T, np.float32)
 
@@ -102,7 +110,7 @@ symbol_filter = lru_cache(maxsize=16)(SymbolFilter)
 
 
 @kernel
-def _slide(taps: Floats, samples: Floats, start: int, stride: int, soft: Floats) -> None:
-    """soft[m] = Σⱼ taps[j]·samples[start + m·stride + j]."""
+def _slide(taps: Floats, samples: Floats, start: int, oversampling: int, soft: Floats) -> None:
+    """soft[m] = Σⱼ taps[j]·samples[start + m·oversampling + j]."""
     for symbol in range(len(soft)):
-        soft[symbol] = dot(taps, samples, start + symbol * stride)
+        soft[symbol] = dot(taps, samples, start + symbol * oversampling)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from rxapp.block import lanes
 from rxapp.block.detect import detect_block
 from rxapp.block.plan import plan_for
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.sim.adc.converter import Codes
 from rxapp.sim.link import Link
 
-Method = Callable[[Codes, Link, Placement, DetectorSettings], Detection]
+Method = Callable[[Codes, Link, SymbolTiming, DetectorSettings], Detection]
 """Detects the symbols in one rail's codes."""
 
 
@@ -58,22 +58,24 @@ def detect_part(
     codes: Codes, link: Link, first_peak: int, kept: range, margin: int, settings: DetectorSettings
 ) -> Detection:
     """Detect the `kept` symbols of a stream whose codes are shaped (samples, rails)."""
-    stride = link.oversampling
-    start = max(0, first_peak + (kept.start - margin) * stride)
-    block = codes[start : first_peak + (kept.stop + margin) * stride]
-    earlier, first = divmod(first_peak + kept.start * stride - start, stride)
-    placement = Placement(first, stride, len(range(first, len(block), stride)), is_burst=False)
-    return detect_rails(block, link, placement, settings)[earlier : earlier + len(kept)]
+    oversampling = link.oversampling
+    start = max(0, first_peak + (kept.start - margin) * oversampling)
+    block = codes[start : first_peak + (kept.stop + margin) * oversampling]
+    earlier, first = divmod(first_peak + kept.start * oversampling - start, oversampling)
+    timing = SymbolTiming(
+        first, oversampling, len(range(first, len(block), oversampling)), is_burst=False
+    )
+    return detect_rails(block, link, timing, settings)[earlier : earlier + len(kept)]
 
 
 def detect_rails(
-    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+    codes: Codes, link: Link, timing: SymbolTiming, settings: DetectorSettings
 ) -> Detection:
     """Detect each column of `codes` on its own."""
     method = method_named(settings.method)
     if not link.iq:  # a view spares the copy below
-        return method(codes[:, 0], link, placement, settings)[:, None]
-    found = Detection.empty(placement.symbols, link.rails)
+        return method(codes[:, 0], link, timing, settings)[:, None]
+    found = Detection.empty(timing.symbols, link.rails)
     for rail in range(link.rails):
-        found[:, rail].fill(method(codes[:, rail], link, placement, settings))
+        found[:, rail].fill(method(codes[:, rail], link, timing, settings))
     return found

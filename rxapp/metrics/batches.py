@@ -12,7 +12,7 @@ class Batches:
     """Sums consecutive windows into batches, whose length doubles whenever they fill up."""
 
     def __init__(self, kind: type = np.int64) -> None:
-        self._counts = np.zeros((2, _CAPACITY), kind)
+        self._counts: NDArray[Any] = np.zeros((2, _CAPACITY), kind)
         self._windows = 0
         self._windows_a_batch = 1
 

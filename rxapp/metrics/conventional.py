@@ -40,20 +40,20 @@ class ConventionalCount:
         if len(unfolded) < 4 * _EDGE_SYMBOLS * self._per_symbol or (unfolded == unfolded[0]).all():
             return
         rival = Rival(unfolded, self._per_symbol, self._signal.pulse, self._signal.carrier)
-        pieces = as_decided(self._receive(rival.readings(self._info.link.bits)))
-        for piece in pieces:
-            self._quality.push(piece.detection)
+        segments = as_decided(self._receive(rival.readings(self._info.link.bits)))
+        for segment in segments:
+            self._quality.push(segment.detection)
         if self._reference is not None:
             counter = MarginCounter(self._reference, SymbolSet.of_stream(self._info))
-            for piece in pieces:
-                counter.push(piece)
+            for segment in segments:
+                counter.push(segment)
             final = counter.without_margins()
             self._symbols, self._errors = self._symbols + final.symbols, self._errors + final.errors
         ideal = self._receive(unfolded)
         if ideal.evm > 0:  # NaN if there is no signal here
             self._rival, self._noise = rival, ideal.evm**2
-        for piece in as_decided(ideal):
-            self._unconverted.push(piece.detection)
+        for segment in as_decided(ideal):
+            self._unconverted.push(segment.detection)
 
     def statistics(self, achieved: Achieved | None) -> dict[str, Any]:
         """Fields of `Statistics`."""

@@ -98,15 +98,15 @@ class _Feed:
         recorder = Recorder(asked.record, self._info, asked.overwrite) if asked.record else None
         self._control.report("flowing", True)
         try:
-            for piece, captured_at in self._pieces(backend, info):
+            for segment, captured_at in self._segments(backend, info):
                 if recorder:
-                    recorder.write(piece)
-                self._sender.send(samples_message(piece, captured_at, info))
+                    recorder.write(segment)
+                self._sender.send(samples_message(segment, captured_at, info))
                 if self.excerpts and (whole := backend.unfolded):
-                    unfolded = whole.samples[piece.index - whole.index :][: len(piece.samples)]
-                    self.excerpts.push(replace(piece, samples=unfolded))
-                self._throttle.sent(len(piece.samples))
-                self.samples += len(piece.samples)
+                    unfolded = whole.samples[segment.index - whole.index :][: len(segment.samples)]
+                    self.excerpts.push(replace(segment, samples=unfolded))
+                self._throttle.sent(len(segment.samples))
+                self.samples += len(segment.samples)
         finally:
             if recorder:
                 recorder.close()
@@ -119,7 +119,7 @@ class _Feed:
         if self._sender.main and self._sender.main.gone:
             raise PeerLostError("The detector stage went away before the stream's end.")
 
-    def _pieces(self, backend: Backend, info: StreamInfo) -> Iterator[tuple[Block, float]]:
+    def _segments(self, backend: Backend, info: StreamInfo) -> Iterator[tuple[Block, float]]:
         """The run's samples and when they were taken, cut to what the detector has room for."""
         limits, clock, patience = self._job.limits, CaptureClock(info), _Patience()
         has_own_end = limits.forever or limits.symbols or info.finite
@@ -136,7 +136,7 @@ class _Feed:
             if limits.symbols and not (limits.duration_s or info.finite):
                 patience.check(block)
             while True:
-                size = int(min(self._throttle.piece_samples, self._sample_limit - self.samples))
+                size = int(min(self._throttle.segment_samples, self._sample_limit - self.samples))
                 yield replace(block, samples=block.samples[:size]), clock.time_of(block.index)
                 if size >= len(block.samples) or not self._wait_for_room():
                     break

@@ -53,7 +53,9 @@ class _Monitor:
         self._rival: ExcerptCounter | None = None
         if job.unfolded and has_excerpts(info):
             sent = self._reference or (sent_pattern(info) if info.carries_test_signal else None)
-            self._rival = ExcerptCounter(job.unfolded, job.keys, sent, lambda: self._board.achieved)
+            self._rival = ExcerptCounter(
+                job.unfolded, job.keys, sent, lambda: self._scoreboard.achieved
+            )
             stack.enter_context(closing(self._rival)).begin(control.stop, control.abort)
 
     def run(self) -> None:
@@ -62,14 +64,14 @@ class _Monitor:
             if end := self._count():
                 self._subscriber.confirm_end()
         finally:
-            self._board.flush(control.abort)
+            self._scoreboard.flush(control.abort)
             self._report()
         if end and self._rival:
             self._rival.settle(control.stop, control.abort)
             self._report()
         if end and end.fault:
             raise end.fault
-        accepted = self._board.quality.decided_symbols
+        accepted = self._scoreboard.quality.decided_symbols
         if end and self._lossless and end.sent != accepted:
             raise DeviceError(
                 f"The detector sent {end.sent} symbols, but {accepted} were accepted."
@@ -84,7 +86,7 @@ class _Monitor:
             if self._restarts:
                 info = replace(info, notes=(*info.notes, f"The symbols now go to {output}."))
         self._info, self._traces = info, TraceKeeper(info)
-        self._board = Scoreboard(info, self._detector, self._reference, bool(self._lossless))
+        self._scoreboard = Scoreboard(info, self._detector, self._reference, bool(self._lossless))
 
     def _count(self) -> End | None:
         control, output, next_report = self._control, self._job.score.output, 0.0
@@ -96,7 +98,7 @@ class _Monitor:
             if isinstance(item, End):
                 return item
             if isinstance(item, StreamInfo):
-                self._board.flush(control.abort)
+                self._scoreboard.flush(control.abort)
                 self._report("earlier")
                 self._restarts += 1
                 self._begin(item, output and unused_path(output))
@@ -105,7 +107,7 @@ class _Monitor:
         return None
 
     def _take(self, delivery: Delivery) -> None:
-        self._board.push(delivery)
+        self._scoreboard.push(delivery)
         if self._job.draws:
             self._traces.push(delivery)
         if self._writer:
@@ -114,7 +116,9 @@ class _Monitor:
 
     def _report(self, topic: str = "statistics") -> None:
         rival = self._rival.results.get(self._restarts, {}) if self._rival else {}
-        statistics = self._board.statistics(self._subscriber.refused)
+        statistics = self._scoreboard.statistics(self._subscriber.refused)
         if self._job.draws:
-            self._control.report("traces", vars(self._traces.traces(self._board.quality.batches)))
+            self._control.report(
+                "traces", vars(self._traces.traces(self._scoreboard.quality.batches))
+            )
         self._control.report(topic, replace(statistics, **rival).to_json())

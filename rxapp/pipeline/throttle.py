@@ -5,7 +5,7 @@ from collections import deque
 
 _MIN_WINDOW = 2**10
 _MAX_WINDOW = 2**19
-_PIECES_A_WINDOW = 4
+_SEGMENTS_A_WINDOW = 4
 _SLOW_SECONDS = 0.25
 
 
@@ -23,9 +23,9 @@ class Throttle:
         self._acknowledged = 0
 
     @property
-    def piece_samples(self) -> int:
+    def segment_samples(self) -> int:
         """The most samples that the next message should hold."""
-        return self._window // _PIECES_A_WINDOW
+        return self._window // _SEGMENTS_A_WINDOW
 
     @property
     def is_open(self) -> bool:

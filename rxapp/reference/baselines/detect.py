@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from rxapp.detectors.linear import decide, estimate_symbols
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.reference.baselines.b2r2 import check_b2r2, unfold_by_b2r2
 from rxapp.reference.baselines.differences import unfold_by_differences
 from rxapp.reference.baselines.iter_sis import unfold_by_sieving
@@ -45,19 +45,19 @@ _OVERLAP_SYMBOLS = 8
 
 
 def detect_by_unfolding(
-    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+    codes: Codes, link: Link, timing: SymbolTiming, settings: DetectorSettings
 ) -> Detection:
     """Unfold by `settings.method`, settle the shift by 2λ from the residuals, filter and slice."""
     if settings.method == "b2r2":
-        check_b2r2(len(codes), placement.is_burst)
-    if not placement.symbols:
+        check_b2r2(len(codes), timing.is_burst)
+    if not timing.symbols:
         return decide(np.zeros(0), link)
-    unfolded = unfold_record(calibrated(link).values[codes], link, placement, settings.method)
-    return detect_unfolded(unfolded, link, placement)
+    unfolded = unfold_record(calibrated(link).values[codes], link, timing, settings.method)
+    return detect_unfolded(unfolded, link, timing)
 
 
 def unfold_record(
-    folded: Samples, link: Link, placement: Placement, method: str | None, **settings: float
+    folded: Samples, link: Link, timing: SymbolTiming, method: str | None, **settings: float
 ) -> Samples:
     """The record unfolded by a baseline, with its shifts by 2λ settled from the symbols.
 
@@ -68,15 +68,15 @@ def unfold_record(
     def unfold(segment: Samples) -> Samples:
         return UNFOLDERS[method](segment, model, **settings) if method else segment
 
-    if placement.is_burst and (placement.symbols <= _SEGMENT_SYMBOLS or method == "b2r2"):
-        return _settled(unfold(folded), link, placement)
-    return _in_segments(folded, link, placement, unfold)
+    if timing.is_burst and (timing.symbols <= _SEGMENT_SYMBOLS or method == "b2r2"):
+        return _settled(unfold(folded), link, timing)
+    return _in_segments(folded, link, timing, unfold)
 
 
-def detect_unfolded(unfolded: Samples, link: Link, placement: Placement) -> Detection:
+def detect_unfolded(unfolded: Samples, link: Link, timing: SymbolTiming) -> Detection:
     """Filter and slice."""
     white_variance = calibrated(link).white_variance
-    return decide(estimate_symbols(unfolded, link, placement, white_variance), link)
+    return decide(estimate_symbols(unfolded, link, timing, white_variance), link)
 
 
 def plausible_shifts(link: Link) -> Samples:
@@ -87,10 +87,10 @@ def plausible_shifts(link: Link) -> Samples:
 
 
 def _in_segments(
-    folded: Samples, link: Link, placement: Placement, unfold: Callable[[Samples], Samples]
+    folded: Samples, link: Link, timing: SymbolTiming, unfold: Callable[[Samples], Samples]
 ) -> Samples:
     length, overlap = _SEGMENT_SYMBOLS * link.oversampling, _OVERLAP_SYMBOLS * link.oversampling
-    unfolded, peaks = folded.copy(), placement.peaks
+    unfolded, peaks = folded.copy(), timing.peaks
     for start in range(0, len(folded), length):
         high = min(start + length + overlap, len(folded))
         low = max(high - length - 2 * overlap, 0)
@@ -98,24 +98,24 @@ def _in_segments(
         inside = peaks[slice(*np.searchsorted(peaks, [low, high]))] - low
         if len(inside):
             segment = _settled(
-                segment, link, Placement(inside[0], link.oversampling, len(inside), False)
+                segment, link, SymbolTiming(inside[0], link.oversampling, len(inside), False)
             )
         unfolded[start : start + length] = segment[start - low : start - low + length]
     return unfolded
 
 
-def _settled(unfolded: Samples, link: Link, placement: Placement) -> Samples:
+def _settled(unfolded: Samples, link: Link, timing: SymbolTiming) -> Samples:
     """The shifted record that the symbols at its peaks explain best.
 
     A burst's symbols must explain all its samples, and a stream's only the peaks themselves.
     """
     levels, step = np.array(link.alphabet), calibrated(link).fold_step
-    centring = step * np.rint((levels.mean() - np.median(unfolded[placement.peaks])) / step)
+    centring = step * np.rint((levels.mean() - np.median(unfolded[timing.peaks])) / step)
     shifts = centring + plausible_shifts(link)[:, None]
-    at_peaks = unfolded[placement.peaks] + shifts
+    at_peaks = unfolded[timing.peaks] + shifts
     decided = levels[nearest_index(at_peaks, link.alphabet)]
-    if placement.is_burst:
-        shaper = BurstShaper(link, placement.symbols, len(unfolded), placement.first_symbol_at)
+    if timing.is_burst:
+        shaper = BurstShaper(link, timing.symbols, len(unfolded), timing.first_symbol_at)
         residuals = unfolded + shifts - shaper.waveform(decided)
     else:
         residuals = at_peaks - decided

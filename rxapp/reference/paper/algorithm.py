@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.reference.paper.record import Record
 from rxapp.reference.paper.window import MAX_SAMPLES, MetricWindow, most_symbols, window_for
 from rxapp.sim.adc.converter import Codes
@@ -32,14 +32,14 @@ class _Blocks(NamedTuple):
 
 
 def detect_paper(
-    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+    codes: Codes, link: Link, timing: SymbolTiming, settings: DetectorSettings
 ) -> Detection:
     """Search overlapping blocks, each with the others' symbols as the last pass left them.
 
     It stops when a pass repeats any earlier pass, which ends cycles as well as convergence.
     """
     check_paper(link, settings)
-    record = Record(codes, link, placement)
+    record = Record(codes, link, timing)
     estimate = record.peak_estimate()
     if not record.symbols:
         return record.detection(estimate)

@@ -1,8 +1,8 @@
 """The single-term Mahalanobis rule over every sequence of symbols: the paper's equation 11."""
 
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.reference.paper.record import Record
 from rxapp.reference.paper.window import MAX_SAMPLES, most_symbols, window_for
 from rxapp.sim.adc.converter import Codes
@@ -11,10 +11,10 @@ from rxapp.sim.link import Link
 
 
 def detect_exhaustive(
-    codes: Codes, link: Link, placement: Placement, settings: DetectorSettings
+    codes: Codes, link: Link, timing: SymbolTiming, settings: DetectorSettings
 ) -> Detection:
     """The sequence a that minimises rᵀΣ⁻¹r, where r = M(y - Ha)."""
-    record = Record(codes, link, placement)
+    record = Record(codes, link, timing)
     check_exhaustive(link, record.symbols, len(codes))
     start = record.peak_estimate()
     if not record.symbols:

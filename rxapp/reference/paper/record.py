@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import Codes, fold
 from rxapp.sim.link import Link
@@ -17,13 +17,13 @@ class Record:
     peak inside it, so the symbols near its ends suffer from those beyond.
     """
 
-    def __init__(self, codes: Codes, link: Link, placement: Placement) -> None:
+    def __init__(self, codes: Codes, link: Link, timing: SymbolTiming) -> None:
         converter = calibrated(link)
         self._levels, self._threshold = np.array(link.alphabet), converter.fold_step / 2
-        self._unwanted = 0 if placement.is_burst else placement.first_symbol_at // link.oversampling
+        self._unwanted = 0 if timing.is_burst else timing.first_symbol_at // link.oversampling
         self.values = converter.values[codes]
-        self.symbols = placement.symbols + self._unwanted
-        self.first_symbol_at = placement.first_symbol_at - self._unwanted * link.oversampling
+        self.symbols = timing.symbols + self._unwanted
+        self.first_symbol_at = timing.first_symbol_at - self._unwanted * link.oversampling
         self._at_peaks = self.values[self.first_symbol_at :: link.oversampling][: self.symbols]
 
     def peak_estimate(self) -> NDArray[np.intp]:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from rxapp.api import detect_checked
 from rxapp.detectors.linear import decide, estimate_symbols
-from rxapp.detectors.placement import Placement
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import BASELINES
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.reference.baselines.b2r2 import check_b2r2
 from rxapp.reference.baselines.detect import detect_unfolded, plausible_shifts, unfold_record
 from rxapp.reference.paper.algorithm import check_paper
@@ -56,13 +56,13 @@ _BATCH_SPACING = 2**28  # in samples of the noise
 
 def check(point: Point) -> None:
     """Raise now what the point's detector would raise later."""
-    placement, samples = _layout(point)
+    timing, samples = _layout(point)
     if point.detector == "exhaustive":
-        check_exhaustive(point.link, placement.symbols, samples)
+        check_exhaustive(point.link, timing.symbols, samples)
     elif point.detector == "paper":
         check_paper(point.link, point.options)
     elif point.detector == "b2r2":
-        check_b2r2(samples, placement.is_burst)
+        check_b2r2(samples, timing.is_burst)
 
 
 def units(point: Point) -> tuple[int, int]:
@@ -75,7 +75,7 @@ def units(point: Point) -> tuple[int, int]:
 
 def run(point: Point, number: int, wanted: int, **settings: float) -> Tally:
     """Batch `number`, of `wanted` units. The settings are a baseline's."""
-    link, burst, placement = point.link, point.framing.burst, _layout(point)[0]
+    link, burst, timing = point.link, point.framing.burst, _layout(point)[0]
     sent, samples = _transmit(point, number, records=wanted if burst else 1)
     scored = slice(None) if burst else slice(_GUARD_SYMBOLS, _GUARD_SYMBOLS + wanted)
     tally = Tally()
@@ -84,21 +84,21 @@ def run(point: Point, number: int, wanted: int, **settings: float) -> Tally:
     else:
         converter = Converter(link, point.sampling.seed)
         codes = converter.convert(number * _BATCH_SPACING, samples.reshape(-1, link.rails))
-        inside = slice(None) if burst else slice(*placement.peaks[[scored.start, scored.stop]])
+        inside = slice(None) if burst else slice(*timing.peaks[[scored.start, scored.stop]])
         found = []
         for record, original in zip(codes.reshape(samples.shape), samples, strict=True):
             if point.unfolds:
-                unfolded, detection = _unfold(point, placement, record, settings)
+                unfolded, detection = _unfold(point, timing, record, settings)
                 step = calibrated(link).fold_step
                 tally.add_ratios(score_waveform(unfolded[inside], original[inside], step)[0])
-            found.append(detection if point.unfolds else _detect(point, placement, record))
+            found.append(detection if point.unfolds else _detect(point, timing, record))
     decided = _joined(point, found, sent)
     rows, levels = (-1, link.rails), np.array(link.alphabet)
     parts = (None if part is None else part[:, scored].reshape(rows) for part in decided)
     labels, group = constellation(levels).labels, burst or GROUP_SYMBOLS
     counted = sent[:, scored].reshape(rows)
     tally.add(score_symbols(counted, Decisions(*parts), levels, labels, group))  # type: ignore[arg-type]
-    ideal = nearest_index(samples[:, placement.peaks], link.alphabet)
+    ideal = nearest_index(samples[:, timing.peaks], link.alphabet)
     tally.ideal_errors = int((ideal != sent)[:, scored].any(axis=2).sum())
 
     def errors_with(bits: int) -> int:
@@ -112,24 +112,24 @@ def run(point: Point, number: int, wanted: int, **settings: float) -> Tally:
     return tally
 
 
-def _layout(point: Point) -> tuple[Placement, int]:
+def _layout(point: Point) -> tuple[SymbolTiming, int]:
     """Where a record's symbols lie, and its number of samples."""
     oversampling, burst = point.link.oversampling, point.framing.burst
     if burst:
         samples, first_symbol_at = burst_window(burst, oversampling, point.framing.padding)
-        return Placement(first_symbol_at, oversampling, burst, is_burst=True), samples
+        return SymbolTiming(first_symbol_at, oversampling, burst, is_burst=True), samples
     symbols = min(_SLICE_SYMBOLS, point.sampling.max_symbols) + 2 * _GUARD_SYMBOLS
-    return Placement(0, oversampling, symbols, is_burst=False), symbols * oversampling
+    return SymbolTiming(0, oversampling, symbols, is_burst=False), symbols * oversampling
 
 
 def _transmit(point: Point, number: int, records: int) -> tuple[Indices, Records]:
     """Random symbols and their noisy samples, each shaped (records, time, rails)."""
     link, seed = point.link, point.sampling.seed
-    placement, length = _layout(point)
+    timing, length = _layout(point)
     generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[number, 0]))
-    sent = generator.integers(len(link.alphabet), size=(records, placement.symbols, link.rails))
-    if placement.is_burst:
-        shaper = BurstShaper(link, placement.symbols, length, placement.first_symbol_at)
+    sent = generator.integers(len(link.alphabet), size=(records, timing.symbols, link.rails))
+    if timing.is_burst:
+        shaper = BurstShaper(link, timing.symbols, length, timing.first_symbol_at)
         clean = shaper.waveform(np.array(link.alphabet)[sent].swapaxes(1, 2)).swapaxes(1, 2)
     else:
         clean = periodic_waveform(sent[0], link)[None]
@@ -138,20 +138,20 @@ def _transmit(point: Point, number: int, records: int) -> tuple[Indices, Records
     return sent, clean + noise.reshape(records, pitch, link.rails)[:, :length]
 
 
-def _detect(point: Point, placement: Placement, codes: Codes) -> Detection | Decisions:
+def _detect(point: Point, timing: SymbolTiming, codes: Codes) -> Detection | Decisions:
     link = point.link
     if not point.own:
-        return detect_checked(codes, link, placement, replace(point.options, method=point.detector))
+        return detect_checked(codes, link, timing, replace(point.options, method=point.detector))
     codes = codes if link.iq else codes[:, 0]
     heard = point.own.detect(
         codes=codes,
         link=link,
         readings=calibrated(link).values[codes],
-        first_symbol_at=placement.first_symbol_at,
+        first_symbol_at=timing.first_symbol_at,
         burst=point.framing.burst or None,
     )
     found = decisions_of(heard, np.array(link.alphabet), f"The detector {point.detector}")
-    if found.indices.shape != (shape := (placement.symbols, *codes.shape[1:])):
+    if found.indices.shape != (shape := (timing.symbols, *codes.shape[1:])):
         raise InputError(
             f"The detector {point.detector} must return a decision for each symbol: "
             f"the shape {shape}, not {found.indices.shape}."
@@ -160,19 +160,19 @@ def _detect(point: Point, placement: Placement, codes: Codes) -> Detection | Dec
 
 
 def _unfold(
-    point: Point, placement: Placement, codes: Codes, settings: dict[str, float]
+    point: Point, timing: SymbolTiming, codes: Codes, settings: dict[str, float]
 ) -> tuple[Records, Detection]:
     """The waveform, and the symbols that the baselines' common receiver finds in it."""
     link = point.link
-    unfolded, found = calibrated(link).values[codes], Detection.empty(placement.symbols, link.rails)
+    unfolded, found = calibrated(link).values[codes], Detection.empty(timing.symbols, link.rails)
     for rail, readings in enumerate(unfolded.T.copy()):
         if point.detector in BASELINES:
-            samples = settled = unfold_record(readings, link, placement, point.detector, **settings)
+            samples = settled = unfold_record(readings, link, timing, point.detector, **settings)
         else:
             samples = unfold_untold(point, link, readings)
-            settled = unfold_record(samples, link, placement, None)
+            settled = unfold_record(samples, link, timing, None)
         unfolded[:, rail] = samples
-        found[:, rail].fill(detect_unfolded(settled, link, placement))
+        found[:, rail].fill(detect_unfolded(settled, link, timing))
     return unfolded, found
 
 
@@ -196,9 +196,9 @@ def _joined(point: Point, found: list[Any], sent: Indices) -> Decisions:
 
 def _conventional(point: Point, records: Records) -> list[Detection]:
     """A converter of the link's bits that does not fold, and then the best linear receiver."""
-    link, placement = point.link, _layout(point)[0]
+    link, timing = point.link, _layout(point)[0]
     if point.detector == "ideal":
-        return [decide(samples[placement.peaks], link) for samples in records]
+        return [decide(samples[timing.peaks], link) for samples in records]
     peak = np.abs(link.alphabet).max()
     if point.detector == "conventional":
         input_range = best_input_range(link)
@@ -210,6 +210,6 @@ def _conventional(point: Point, records: Records) -> list[Detection]:
     white_variance = (2 * input_range / 2**link.bits) ** 2 / 12
     found = []
     for values in quantise(records, link.bits, input_range):
-        rails = [estimate_symbols(rail, link, placement, white_variance) for rail in values.T]
+        rails = [estimate_symbols(rail, link, timing, white_variance) for rail in values.T]
         found.append(decide(np.stack(rails, axis=1), link))
     return found

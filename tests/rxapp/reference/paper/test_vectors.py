@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rxapp
-from rxapp.detectors.placement import Placement
+from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.reference.paper.record import Record
 
 KEPT = Path(__file__).parents[3] / "vectors"
@@ -46,6 +46,6 @@ def test_all_the_trials_are_reproduced(method, count, outside_data):
 
 def test_the_start_is_the_authors():
     for link, trial in trials_in(KEPT / FILES["paper"]):
-        placement = Placement(link.oversampling - 1, link.oversampling, 64, is_burst=True)
-        start = Record(np.array(trial["codes"]), link, placement).peak_estimate()
+        timing = SymbolTiming(link.oversampling - 1, link.oversampling, 64, is_burst=True)
+        start = Record(np.array(trial["codes"]), link, timing).peak_estimate()
         assert start.tolist() == trial["initial"]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
-class Placement:
+class SymbolTiming:
     """Symbol m peaks at sample `first_symbol_at + m * oversampling`, for m below `symbols`."""
 
     first_symbol_at: int
@@ -24,7 +24,7 @@ class Placement:
     def times(self, samples: int) -> NDArray[np.float64]:
         """The time of each sample, in symbol periods after the first symbol's peak.
 
-        >>> Placement(1, 2, symbols=2, is_burst=True).times(5)
+        >>> SymbolTiming(1, 2, symbols=2, is_burst=True).times(5)
         array([-0.5,  0. ,  0.5,  1. ,  1.5])
         """
         return (np.arange(samples) - self.first_symbol_at) / self.oversampling
