@@ -65,7 +65,8 @@ class WrapTracker:
             checks = [young + size for size in _CHECKS] if young is not None else []
             until = min([stop, *(check for check in checks if check > end + MIN_GAP)])
             known, (end, why) = end, follow(track, self.predictor, origin, end, until)
-            if young is None and (found := _runaway(track, origin, known, end)):
+            is_checked = young is None or known - young >= _CHECKS[0]
+            if is_checked and (found := _runaway(track, origin, known, end)):
                 (suspect, young), repairs = found, 0
             is_due = young is not None and (why is not Stop.STRAY or end == until)
             if young is not None and is_due and end - young >= _LEAST_SETTLED:
