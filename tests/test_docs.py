@@ -98,5 +98,5 @@ def test_a_walk_through_runs(name, request):
     for arguments in sorted(lines, key=lambda line: "pwsat2.wav" in line):  # it may skip
         if "pwsat2.wav" in arguments:
             shutil.copy(request.getfixturevalue("outside_data") / "real" / "pwsat2.wav", ".")
-        gate = ["--max-ser", "0.05"] * ("--symbols" in arguments and arguments[0] == "run")
+        gate = ["--max-ser", "2e-3"] * ("--symbols" in arguments and arguments[0] == "run")
         assert exit_status(arguments + gate) == 0, arguments

@@ -30,7 +30,7 @@ class Recording:
     gaps: tuple[tuple[int, int], ...]
     """For each break in the record: the place of the next sample, and how many were lost."""
     link: Link | None
-    """The link of a recording that rxapp made."""
+    """The link of a recording that rxapp made. With --modulation, only its converter applies."""
     notes: tuple[str, ...]
     """What was assumed, and what is amiss."""
 

@@ -25,7 +25,7 @@ class Metadata:
     """What a .sigmf-meta file says."""
 
     fields: dict[str, Any]
-    """The global object, with its keys in lower case."""
+    """The global object, with its keys in lower case, and the first segment's frequency."""
     datatype: Datatype
     channels: int
     sample_rate_hz: float | None
@@ -49,6 +49,8 @@ def parse_metadata(data: bytes) -> Metadata:
         _entries(capture, "Each of captures", "core:")
         for capture in (listed if isinstance(listed, list) else [listed])
     ]
+    if captures and "core:frequency" in captures[0]:
+        fields["core:frequency"] = _number(captures[0]["core:frequency"])
     stated = str(fields.get("core:datatype", "missing"))
     datatype = parse_datatype(stated)
     if datatype is None:

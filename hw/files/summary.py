@@ -1,6 +1,7 @@
 """The facts of a capture as plain values, for `rxapp info`."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import CHUNK_VALUES, Capture
 from rxapp.sim.core.text import counted, shortened
+
+RADIO_KEYS = ("frequency_hz", "rx_gain_db", "tx_gain_db")
 
 
 def summarise(capture: Capture) -> dict[str, Any]:
@@ -38,8 +41,18 @@ def summarise(capture: Capture) -> dict[str, Any]:
         "kind": None if kind is None else shortened(str(kind)),
         "source": recorded and shortened(recorded.source, 300),
         "link": recorded and recorded.link.to_json(),
+        "signal": recorded and recorded.signal and recorded.signal.to_json(),
+        "radio": _radio(capture.fields),
         "notes": notes,
     }
+
+
+def _radio(fields: Mapping[str, Any]) -> dict[str, float]:
+    """The frequency and the gains, as far as the recording states them."""
+    stated = {"frequency_hz": fields.get("core:frequency")}
+    if isinstance(ours := fields.get("rxapp:radio"), dict):
+        stated |= {key: ours[key] for key in RADIO_KEYS if key in ours}
+    return {k: v for k, v in stated.items() if isinstance(v, int | float) and abs(v) < 1e15}
 
 
 def _column(name: str, values: NDArray[Any]) -> dict[str, Any]:

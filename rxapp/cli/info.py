@@ -12,6 +12,12 @@ from rxapp.hw.files.settings import FormatSettings
 from rxapp.sim.core.options import option, real_number
 from rxapp.sim.core.text import counted, shortened
 
+_RADIO = {
+    "frequency_hz": "{:,.12g} Hz",
+    "rx_gain_db": "RX gain {:g} dB",
+    "tx_gain_db": "TX gain {:g} dB",
+}
+
 
 @dataclass(frozen=True)
 class InfoSettings:
@@ -68,7 +74,9 @@ def _as_text(summary: dict[str, Any]) -> str:
     if summary["kind"]:
         rows.append(("Holds", summary["kind"]))
     if link:
-        rows += [("Source", summary["source"]), ("Link", _link_text(link))]
+        rows += [("Source", summary["source"]), ("Link", _link_text(link, summary["signal"]))]
+    if radio := summary["radio"]:
+        rows.append(("Radio", ", ".join(_RADIO[key].format(radio[key]) for key in radio)))
     is_whole = summary["surveyed_samples"] == summary["samples"]
     extent = "" if is_whole else f" in the first {summary['surveyed_samples']:,}"
     for column in summary["columns"]:
@@ -84,10 +92,16 @@ def _as_text(summary: dict[str, Any]) -> str:
     return "\n".join(f"{name:{width}}{shortened(text, 600)}" for name, text in rows)
 
 
-def _link_text(link: dict[str, Any]) -> str:
+def _link_text(link: dict[str, Any], signal: dict[str, Any] | None) -> str:
+    if signal:
+        threshold, noise = signal["fold_threshold"], signal["esn0_db"]
+        stated = {None: "λ unknown", "inf": "never folded"}.get(threshold)
+        converter = stated or f"λ {threshold:g}, {counted(link['bits'], 'bit')}"
+        text = f"{signal['modulation']}, {signal['pulse']}, {converter}"
+        return text if noise is None else f"{text}, Es/N0 {noise:g} dB"
     return (
-        f"λ {link['fold_threshold']:g}, {link['bits']} bits, OF {link['oversampling']}, "
-        f"σ {link['sigma']:.4g}, {len(link['alphabet'])} levels"
+        f"λ {link['fold_threshold']:g}, {counted(link['bits'], 'bit')}, "
+        f"OF {link['oversampling']}, σ {link['sigma']:.4g}, {len(link['alphabet'])} levels"
         f"{' a rail on I and Q' if link['iq'] else ''}, {link['pulse']}"
     )
 

@@ -1,10 +1,13 @@
 import json
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from rxapp.cli.app import exit_status
-from rxapp.sim.core.stream import StreamInfo
+from rxapp.hw.files.recorder import Recorder
+from rxapp.sim.core.signal import Signal
+from rxapp.sim.core.stream import Block, StreamInfo
 from rxapp.sim.link import Link
 from tests.hw.replaying import emulated_block, record
 
@@ -94,6 +97,17 @@ def test_a_recordings_long_source_and_notes_are_cut_short():
     long = {"source": "x" * 9999, "notes": ["\x1b" * 9999]}
     info = StreamInfo.from_json(StreamInfo(Link(), "").to_json() | long)
     assert all(text.isprintable() and len(text) <= 1000 for text in (info.source, *info.notes))
+
+
+def test_a_modulated_recording_shows_its_signal_and_its_radio(tmp_path, capsys):
+    signal, radio = Signal("qam16", fold_threshold=2.0), {"frequency_hz": 915e6, "rx_gain_db": 30}
+    info = StreamInfo(Link(iq=True), "", 1e6, samples_per_symbol=8, signal=signal, radio=radio)
+    with closing(Recorder(tmp_path / "a", info, overwrite=False)) as recorder:
+        recorder.write(Block(0, np.zeros((9, 2), "u1")))
+    assert exit_status(["info", str(tmp_path / "a")]) == 0
+    text = capsys.readouterr().out
+    assert "qam16, rrc:0.35, λ 2, 5 bits\n" in text
+    assert "915,000,000 Hz, RX gain 30 dB\n" in text
 
 
 def test_values_that_are_not_finite_stay_out_of_the_json(tmp_path, capsys):
