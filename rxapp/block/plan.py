@@ -35,6 +35,10 @@ _AMPLE_CLEARANCE = 8.0  # more than this is better spent on tolerance of a flawe
 _NARROW_BAND = 0.15
 _HOPELESS_MARGIN = 0.1
 _COSTLY_NOISE = 0.025  # of σ²; at the default link it makes a fifth more errors
+# A quantiser's error has lighter tails than a Gaussian. Where it dominates and is white, a model
+# with this share of its variance makes fewer errors, with fewer paths.
+_UNIFORM_TAILS = 0.85
+_WHITE_DWELL = 1.1  # samples in one bin; with more, the errors repeat
 _MAX_MEMORY = 512
 _UNDECLARED_OUTLIER_RATE = 1e-3  # allowed for on easy links; among close competitors it is too dear
 
@@ -98,7 +102,9 @@ def plan_for(link: Link) -> Plan:
         tree = stream_tree(link, white, step, memory_symbols)
         memory = memory_symbols * oversampling
         settling = (4 if clearance >= _GREEDY_CLEARANCE else 16) * oversampling
-    margin = _margin(tree, link, step)
+    margin, bins = _margin(tree, link, step), _bins(link)
+    if bins and clearance < _GREEDY_CLEARANCE and samples_per_bin(link) < _WHITE_DWELL:
+        tree = stream_tree(link, _UNIFORM_TAILS * white, step, memory // oversampling)
     excess = allowed_excess(_wrap_margin(variance / step**2))
     outlier_rate = max(converter.outlier_rate, _UNDECLARED_OUTLIER_RATE if is_easy else 0)
     return Plan(
@@ -112,7 +118,7 @@ def plan_for(link: Link) -> Plan:
         else None,
         lanes=_lanes(link) if tree.period == 1 else None,
         tree=tree,
-        beams=_beams(tree, margin, link, math.sqrt(white) / step, outlier_rate),
+        beams=_beams(tree, _margin(tree, link, step), link, math.sqrt(white) / step, outlier_rate),
         rewinds=tuple(rewind * oversampling for *_, rewind in _BEAMS),
         cold_attempt=0 if tree.period == 1 else 1 if margin > 1 else 2,
         last_repair=1 if is_easy else len(_BEAMS) - 1,
@@ -120,7 +126,7 @@ def plan_for(link: Link) -> Plan:
         settling=settling,
         levels=levels_of(link, step, converter.white_variance),
         symbol_filter=SymbolFilter(link, converter.white_variance, gain=step),
-        bins=_bins(link),
+        bins=bins,
     )
 
 
