@@ -1,5 +1,7 @@
 """Following supervised stages from the command line: keys, views, and the exit status."""
 
+import sys
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from rxapp.monitor.window import PlotWindow
 
 _REPORT_SUFFIXES = (".png", ".svg", ".pdf")
+_HOLD_TICK_SECONDS = 0.03
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:
             from rxapp.monitor.window import save_report
 
             save_report(outcome.statistics, screen.traces(), settings.report)
+        if outcome.statistics.is_file and outcome.statistics.samples and sys.stdout.isatty():
+            screen.hold_window(outcome.statistics)
     if outcome.fault:
         raise outcome.fault
     ser = outcome.statistics.ser_with_outages
@@ -114,6 +119,16 @@ class _Screen:
         elif steps := "".join(key for key in typed if key.lower() in self._keys):
             self._is_changing = True
             supervisor.order("acquisition", {"keys": steps})
+
+    def hold_window(self, statistics: Statistics) -> None:
+        """A file may be over before the user has seen its plot."""
+        window, supervisor = self._window, self._supervisor
+        if window and window.is_open and not supervisor.interrupted:
+            tell("The file has ended. Close the window, or press q.")
+            while window.is_open and not supervisor.interrupted:
+                if "q" in (self.view.keys() + window.update(statistics, self.traces())).lower():
+                    break
+                time.sleep(_HOLD_TICK_SECONDS)
 
 
 def _steering_keys(job: Job) -> dict[str, str]:

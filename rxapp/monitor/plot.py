@@ -140,7 +140,7 @@ def _draw_constellation(axes: Axes, statistics: Statistics, traces: Traces, link
 def _draw_mer(axes: Axes, statistics: Statistics, traces: Traces) -> None:
     axes.set_title("MER over the run", loc="left")
     if statistics.mer_db is None:
-        _say(axes, "No symbols")
+        _say(axes, textwrap.fill(statistics.failure or "No symbols", 100))
         return
     middles = (np.arange(len(traces.mer_db)) + 0.5) / max(len(traces.mer_db), 1)
     values = np.array(traces.mer_db, float)
@@ -211,5 +211,5 @@ def _legend(axes: Axes) -> None:
 
 
 def _say(axes: Axes, text: str) -> None:
-    axes.text(0.5, 0.5, text, ha="center", color=_FAINT, transform=axes.transAxes)
+    axes.text(0.5, 0.5, text, ha="center", va="center", color=_DIM, transform=axes.transAxes)
     axes.tick_params(left=False, labelleft=False, bottom=False, labelbottom=False)

@@ -47,6 +47,7 @@ class PlotWindow:
 
         self._pyplot = pyplot
         self._next_draw = 0.0
+        self._drawn: Statistics | None = None
         self._typed = ""
         cause = _why_no_window()
         try:
@@ -66,11 +67,17 @@ class PlotWindow:
         canvas.mpl_connect("key_press_event", self._take_key)
         pyplot.show(block=False)
 
+    @property
+    def is_open(self) -> bool:
+        """False once the user has closed it."""
+        return self._pyplot.fignum_exists("rxapp")
+
     def update(self, statistics: Statistics, traces: Traces) -> str:
         """Redraw as often as leaves the cores to the stages, and return the keys pressed."""
-        if self._pyplot.fignum_exists("rxapp"):
+        if self.is_open:
             began = time.monotonic()
-            if statistics.link and began >= self._next_draw:
+            if statistics.link and statistics != self._drawn and began >= self._next_draw:
+                self._drawn = statistics
                 draw(self._figure, statistics, traces)
                 self._figure.canvas.draw()
                 took = time.monotonic() - began
