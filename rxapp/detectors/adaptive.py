@@ -1,6 +1,7 @@
 """The adaptive receiver as the pipeline's detector."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from rxapp.detectors.result import Decided, Detection, Recent
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.receiver.receiver import Receiver
 from rxapp.receiver.result import Reception
+from rxapp.receiver.unfold.result import Unfolded
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import fold
 from rxapp.sim.constellation import constellation
@@ -57,11 +59,7 @@ class AdaptiveDetector:
     @property
     def recent(self) -> Recent | None:
         """The latest readings, and what they were unfolded to."""
-        found = self._receiver.unfolded
-        if found is None or found.lost[-_SHOWN_SAMPLES:].any():
-            return None
-        samples, wraps = found.samples[-_SHOWN_SAMPLES:], found.wraps[-_SHOWN_SAMPLES:]
-        return samples - 2 * found.fold_threshold * wraps, samples
+        return recent_of([self._receiver.unfolded])
 
     def push(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""
@@ -105,6 +103,19 @@ class AdaptiveDetector:
             readings["carrier_rs"] = round(heard.carrier * heard.samples_per_symbol, 4) + 0.0
         known = {key: value for key, value in readings.items() if value is not None}
         return known | {"failure": heard.failure if self._has_varied else _CONSTANT}
+
+
+def recent_of(rails: Sequence[Unfolded | None], decimation: int = 1) -> Recent | None:
+    """The end of what was last unfolded, of one signal or of I and Q; None if any is lost."""
+    count = min(_SHOWN_SAMPLES, *(len(found or ()) for found in rails))
+    folded: Any = 0
+    unfolded: Any = 0
+    for found, axis in zip(rails, (1, 1j), strict=False):
+        if not found or found.lost[-count:].any() or not count:
+            return None
+        unfolded = unfolded + axis * (samples := found.samples[-count:])
+        folded = folded + axis * (samples - 2 * found.fold_threshold * found.wraps[-count:])
+    return Recent(folded, unfolded, decimation)
 
 
 def as_decided(heard: Reception, status: Status | None = None) -> list[Decided]:

@@ -5,8 +5,9 @@ from collections import deque
 
 import numpy as np
 
+from rxapp.detectors.adaptive import recent_of
 from rxapp.detectors.findings import Findings
-from rxapp.detectors.result import Decided, Detection
+from rxapp.detectors.result import Decided, Detection, Recent
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.receiver.chain import Chain
 from rxapp.receiver.nominal import RATE_TOLERANCE, Nominal, Preamble
@@ -64,6 +65,11 @@ class FramedDetector:
         self._count = self._skew = 0
         self._span = math.inf, -math.inf  # of the readings, until the first lock
         self._realign, self._state = False, ""
+
+    @property
+    def recent(self) -> Recent | None:
+        """The latest readings, and what they were unfolded to."""
+        return recent_of([chain.unfolded for chain in self._chains], self._stride)
 
     def push(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""

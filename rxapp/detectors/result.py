@@ -1,7 +1,7 @@
 """What detectors return, and what the pipeline asks of one that works through a stream."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,8 +57,13 @@ class Decided:
         return Decided(self.index + start, self.detection[start:stop], realign, self.status, relock)
 
 
-Recent = tuple[NDArray[Any], NDArray[Any]]
-"""For the plot, as a detector's `recent`: its latest readings, and what they unfold to."""
+class Recent(NamedTuple):
+    """For the plot, as a detector's `recent`: its latest readings, and what they unfold to."""
+
+    folded: NDArray[Any]
+    unfolded: NDArray[Any]
+    decimation: int = 1
+
 
 StreamDetector = Stage[Block, list[Decided]]
 """Turns a stream's blocks into decisions."""

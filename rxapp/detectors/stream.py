@@ -61,7 +61,7 @@ class ClockedDetector:
         folded = converter.values[window.samples[window.own][inner]]
         wraps = np.round((wave[inner][: len(folded)] - folded) / converter.fold_step)
         rails = np.array([1, 1j] if link.iq else [1])
-        return folded @ rails, (folded + wraps * converter.fold_step) @ rails
+        return Recent(folded @ rails, (folded + wraps * converter.fold_step) @ rails)
 
     def push(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""

@@ -76,9 +76,23 @@ def _draw_waveform(axes: Axes, statistics: Statistics, traces: Traces, link: Lin
         threshold = link.fold_threshold
         axes.axhspan(-threshold, threshold, color=_FOLDED, alpha=0.15, linewidth=0, label="±λ")
     label = "Codes" if has_codes else "Readings"
-    axes.plot(traces.scope.get("folded", []), ".", color=_FOLDED, markersize=3, label=label)
+    folded = traces.scope.get("folded", [])
+    axes.plot(
+        np.arange(len(folded)) * traces.decimation,
+        folded,
+        ".",
+        color=_FOLDED,
+        markersize=3,
+        label=label,
+    )
     if unfolded:
-        axes.plot(unfolded, color=_OURS, linewidth=1, label="Unfolded")
+        axes.plot(
+            np.arange(len(unfolded)) * traces.decimation,
+            unfolded,
+            color=_OURS,
+            linewidth=1,
+            label="Unfolded",
+        )
     axes.set_xlabel("Sample")
     axes.margins(x=0.005)
     _legend(axes)
@@ -87,13 +101,14 @@ def _draw_waveform(axes: Axes, statistics: Statistics, traces: Traces, link: Lin
 def _draw_spectrum(axes: Axes, statistics: Statistics, traces: Traces, link: Link) -> None:
     axes.set_title("Spectrum", loc="left")
     rate_hz, low = statistics.sample_rate_hz, -0.5 if link.iq else 0.0
+    span = (rate_hz or 1) / traces.decimation
     spectra = {name: traces.scope.get(f"{name.lower()}_db") for name in ("Folded", "Unfolded")}
     for (name, levels), colour in zip(spectra.items(), (_FOLDED, _OURS), strict=True):
         if levels:
-            frequency = np.linspace(low, 0.5, len(levels), endpoint=False) * (rate_hz or 1)
+            frequency = np.linspace(low, 0.5, len(levels), endpoint=False) * span
             shown = np.maximum(levels, max(levels) - _SPECTRUM_RANGE_DB)
             axes.plot(frequency, shown, color=colour, linewidth=1, label=name)
-    axes.set(xlim=np.array([low, 0.5]) * (rate_hz or 1), ylabel="dB")
+    axes.set(xlim=np.array([low, 0.5]) * span, ylabel="dB")
     axes.set_xlabel("Frequency" if rate_hz else "Frequency, in sample rates")
     if rate_hz:
         axes.xaxis.set_major_formatter(EngFormatter("Hz"))

@@ -24,6 +24,11 @@ class Traces:
     mer_db: list[float | None] = field(default_factory=list)
     """Of each equal part of the run."""
 
+    @property
+    def decimation(self) -> float:
+        """The scope holds one of the stream's samples in this many."""
+        return max([1.0, *self.scope.get("decimation", [])])
+
 
 class TraceKeeper:
     """Keeps the latest of each trace."""
@@ -37,7 +42,8 @@ class TraceKeeper:
 
     def push(self, delivery: Delivery) -> None:
         """Take the detector's next message."""
-        self._scope = delivery.scope or self._scope
+        if "folded_db" in delivery.scope or "folded_db" not in self._scope:  # not a short tail
+            self._scope = delivery.scope or self._scope
         found = delivery.decided.detection[-_SOFT_SYMBOLS:]
         soft = found.soft[~found.erased[:, 0]] if self._is_adaptive else found.soft
         self._soft = np.concatenate([self._soft, soft])[-_SOFT_SYMBOLS:]

@@ -1,10 +1,12 @@
 """Where the plot goes: a live window, or a file. matplotlib is imported with this module."""
 
 import os
-import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 import matplotlib
@@ -54,10 +56,11 @@ class PlotWindow:
             backend = matplotlib.get_backend().lower()
             if backend in backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE):
                 raise ImportError
-            if backend.startswith("qt") and not _qt_starts():
-                cause = _QT_FAILS
-                pyplot.switch_backend("tkagg")
-            self._figure = pyplot.figure("rxapp", SIZE_INCHES)
+            with _qt_trial() if backend.startswith("qt") else nullcontext(True) as starts:
+                if not starts:
+                    cause = _QT_FAILS
+                    pyplot.switch_backend("tkagg")
+                self._figure = pyplot.figure("rxapp", SIZE_INCHES)
         except Exception as error:  # each GUI toolkit has its own
             raise NoWindowError(cause) from error
         canvas = self._figure.canvas
@@ -95,12 +98,19 @@ class PlotWindow:
             self._typed += event.key
 
 
-def _qt_starts() -> bool:
-    """Qt aborts the whole process if a system library is missing, so another one tries first."""
+@contextmanager
+def _qt_trial() -> Iterator[bool]:
+    """Whether Qt starts. It aborts its process if not, so another one tries first.
+
+    That one stays connected meanwhile, since a bare X server restarts when its last client leaves.
+    """
     from matplotlib.backends.qt_compat import QT_API
 
-    trial = [sys.executable, "-P", "-c", f"import {QT_API}.QtGui as qt; qt.QGuiApplication([])"]
-    return sys.platform != "linux" or not subprocess.run(trial, capture_output=True).returncode
+    code = f"import {QT_API}.QtGui as qt; app = qt.QGuiApplication([]); input('started\\n')"
+    with Popen(
+        [sys.executable, "-P", "-c", code], stdin=PIPE, stdout=PIPE, stderr=DEVNULL
+    ) as trial:
+        yield any(line.startswith(b"started") for line in trial.stdout or ())
 
 
 def _why_no_window() -> str:

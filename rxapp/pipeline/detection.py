@@ -189,7 +189,9 @@ class _Relay:
         info = self._info
         per_symbol = info.samples_per_symbol or info.link.oversampling
         if recent := getattr(self._detector, "recent", None):
-            return scope_of(per_symbol, folded=recent[0], unfolded=recent[1])
+            folded, unfolded, decimation = recent
+            scope = scope_of(per_symbol / decimation, folded=folded, unfolded=unfolded)
+            return scope | {"decimation": [decimation]}
         if self._last is None:
             return {}
         rails = self._last.samples[:_SCOPE_SAMPLES]

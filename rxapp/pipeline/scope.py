@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Scope = dict[str, list[float]]
-"""`folded` and `unfolded` samples of the first rail, and the spectra `folded_db`, `unfolded_db`."""
+"""`folded` and `unfolded` samples of the first rail, and the spectra `folded_db`, `unfolded_db`.
+
+`decimation` holds one number, if the detector kept only one sample in so many.
+"""
 
 MAX_SCOPE_VALUES = 512
 _SYMBOLS_SHOWN = 16

@@ -110,3 +110,14 @@ def test_memory_does_not_grow_with_the_stream():
         tracemalloc.stop()
     assert board.statistics().symbols > 800_000
     assert late - early < 2e6  # bounded caches still fill; the soft symbols alone would make 5e6
+
+
+@pytest.mark.parametrize("modulation", [None, "qpsk"])
+def test_the_plots_waveform_is_the_one_that_was_folded(modulation):
+    info, codes, _, unfolded = stream(modulation)
+    receiver = make_receiver(info, DetectorSettings())
+    through(receiver, [Block(0, codes)])
+    shown = receiver.recent
+    windows = np.lib.stride_tricks.sliding_window_view(unfolded, 64)
+    assert np.abs(windows - shown.unfolded[:64]).max(axis=1).min() < info.link.step
+    assert np.abs(shown.folded.real).max() < info.link.fold_threshold

@@ -34,7 +34,17 @@ def running(command, **options):
 def display():
     if not (shutil.which("Xvfb") and shutil.which("xdotool")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Xvfb or xdotool is not installed")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x900x24", "-nolisten", "tcp"]
+    command = [
+        "Xvfb",
+        "-noreset",
+        "-displayfd",
+        "1",
+        "-screen",
+        "0",
+        "1280x900x24",
+        "-nolisten",
+        "tcp",
+    ]
     with running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         yield f":{server.stdout.readline().strip()}"
 
@@ -102,7 +112,7 @@ def test_with_no_toolkit_the_message_names_the_extra(monkeypatch):
 
 def test_a_qt_that_would_abort_is_found_out_first(monkeypatch):
     pytest.importorskip("PySide6")
-    monkeypatch.setenv("QT_QPA_PLATFORM", "no-such-plugin")
-    assert not window._qt_starts()
-    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    assert window._qt_starts()
+    for platform in ("no-such-plugin", "offscreen"):
+        monkeypatch.setenv("QT_QPA_PLATFORM", platform)
+        with window._qt_trial() as starts:
+            assert starts == (platform == "offscreen")
