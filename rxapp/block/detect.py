@@ -42,16 +42,10 @@ def _detect_in_lanes(codes: Codes, link: Link, first_peak: int, effort: float) -
     plan, oversampling = plan_for(link), link.oversampling
     if plan.lanes is None or len(codes) < lanes.LEAST_SAMPLES:
         return None
-    aligned = np.ascontiguousarray(codes[first_peak:])
+    aligned, taps = np.ascontiguousarray(codes[first_peak:]), plan.symbol_filter.taps
     found = Detection.empty(len(aligned[::oversampling]))
     inner = lanes.estimate_symbols(
-        aligned,
-        plan.values,
-        plan.lanes,
-        plan.symbol_filter.taps,
-        plan.levels,
-        oversampling,
-        found.soft,
+        aligned, plan.values, plan.lanes, taps, plan.levels, oversampling, found.soft
     )
     if not inner or slice_symbols(found.soft[inner], plan.levels, found.indices[inner]) > DECISIVE:
         return None
@@ -65,13 +59,10 @@ def _detect_in_lanes(codes: Codes, link: Link, first_peak: int, effort: float) -
 def _detect_stream(codes: Codes, link: Link, first_peak: int, effort: float) -> Detection:
     plan, oversampling = plan_for(link), link.oversampling
     peaks = codes[first_peak::oversampling]
-    per_symbol = max(4, oversampling) * (
-        _WORK_PER_SAMPLE if plan.uses_symbols else _WORK_PER_EASY_SAMPLE
-    )
-    work = Effort(plan, int(effort * per_symbol * max(len(peaks), _LEAST_SYMBOLS)))
-    path = Survivor(
-        codes.astype(np.uint16), np.empty(len(codes), np.float32), first_peak, plan, work
-    )
+    per_sample = _WORK_PER_SAMPLE if plan.uses_symbols else _WORK_PER_EASY_SAMPLE
+    work = int(effort * per_sample * max(4, oversampling) * max(len(peaks), _LEAST_SYMBOLS))
+    unfolded = np.empty(len(codes), np.float32)
+    path = Survivor(codes.astype(np.uint16), unfolded, first_peak, plan, Effort(plan, work))
 
     found = Detection.empty(len(peaks))
     done = 0

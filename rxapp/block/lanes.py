@@ -56,7 +56,7 @@ def lane_predictor(covariance: NDArray[np.float64]) -> LanePredictor | None:
     """The shortest one that shows up a wrong wrap, from the covariance of `ORDER` + 1 samples."""
     weights, variances = factor(covariance + 1e3 * covariance[0, 0])
     limits = _DEVIATIONS**2 * variances
-    if not len(orders := 2 * np.flatnonzero(limits[::2] < _LARGEST_ERROR**2)):
+    if not len(orders := 2 + 2 * np.flatnonzero(limits[2::2] < _LARGEST_ERROR**2)):
         return None
     taps = weights[orders[0], : orders[0]].astype(np.float32)
     weights, variances = factor(covariance)
@@ -78,21 +78,18 @@ def estimate_symbols(
     The first code is at a symbol's peak, and `taps` is the symbol filter.
     """
     per_tile = LANES * max(1, _TILE_SAMPLES // (LANES * oversampling))
-    early = (
-        -(-len(taps) // (per_tile * oversampling)) * per_tile
-    )  # symbols that only fill the filter
+    length = per_tile * oversampling
+    early = -(-len(taps) // length) * per_tile  # symbols that only fill the filter
     first = early + -(-_TRIES // oversampling)
     begin = (first - early - 1) * oversampling + len(taps) // 2
-    tiles = (len(codes) - begin - early * oversampling) // (SEGMENTS * per_tile * oversampling)
+    tiles = (len(codes) - begin - early * oversampling) // (SEGMENTS * length)
     count = (tiles - 1 | 1) * per_tile  # an odd number keeps the segments in different cache sets
     segments = soft[first : first + SEGMENTS * count].reshape(SEGMENTS, count)
 
     starts, memory = np.zeros((SEGMENTS, ORDER), np.float32), max(len(taps), ORDER)
-    start_cold(codes, values, begin, count * oversampling, *predictor[2:], starts)
-    tile, worst = (
-        aligned(memory + per_tile * oversampling, SEGMENTS),
-        np.zeros(SEGMENTS, np.float32),
-    )
+    if not start_cold(codes, values, begin, count * oversampling, *predictor[2:], starts):
+        return None
+    tile, worst = aligned(memory + length, SEGMENTS), np.zeros(SEGMENTS, np.float32)
     tile[:memory] = np.pad(starts.T, ((memory - ORDER, 0), (0, 0)))
     shared = (values, predictor.taps, taps, oversampling, tile, aligned(per_tile, SEGMENTS), worst)
     side_by_side(codes[begin:], *shared, segments, early)
@@ -116,8 +113,8 @@ def start_cold(
     weights: Floats,
     limits: Floats,
     starts: Floats,
-) -> None:
-    """Unfold the samples before each segment, greedily and with no history.
+) -> bool:
+    """Unfold the samples before each segment, greedily and with no history; False if one fails.
 
     That mostly goes wrong, so it begins ever earlier until no error or value is large.
     """
@@ -132,6 +129,9 @@ def start_cold(
             at += 1
             if (value - mean) * (value - mean) > limits[order] or value * value > limits[0]:
                 at = first = first - 1
+        if at < 0:
+            return False
+    return True
 
 
 @kernel

@@ -131,8 +131,9 @@ def plan_for(link: Link) -> Plan:
 
 
 def _lanes(link: Link) -> LanePredictor | None:
+    """The lanes bear no transients, and need evenly spaced values."""
     values = calibrated(link).values / calibrated(link).fold_step
-    if np.ptp(np.diff(values)) > 1e-9:
+    if calibrated(link).outlier_rate or np.ptp(np.diff(values)) > 1e-9:
         return None
     covariance = sample_covariance(link, _least_white(link), ORDER + 1)
     return lane_predictor(covariance / calibrated(link).fold_step ** 2)

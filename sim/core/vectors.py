@@ -172,7 +172,8 @@ def transpose(
             lines = [builder.load(at, align=1) for at in square(kind, origin, k, stride, j)]
             lines = [line if kind == floats else builder.uitofp(line, floats) for line in lines]
             for _ in range(half.bit_length()):  # perfect shuffles
-                lines = [_shuffle(builder, *lines[n::half], w) for n in range(half) for w in woven]
+                pairs = zip(lines[:half], lines[half:], strict=True)
+                lines = [_shuffle(builder, a, b, order) for a, b in pairs for order in woven]
             for n, at in enumerate(square(floats, end, j, step, builder.add(to, k))):
                 builder.store(lines[n], at, align=4)
 

@@ -168,4 +168,4 @@ def _add(
     at = min(found, width) * BRANCH_SIZE
     branches[at + PARENT], branches[at + VALUE] = parent, value
     branches[at + TOTAL], branches[at + MISFIT] = cost + misfit, misfit
-    return found + (cost + misfit <= limit)
+    return found + bool(cost + misfit <= limit)

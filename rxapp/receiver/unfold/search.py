@@ -1,6 +1,6 @@
 """The beam search through the tree."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,7 +76,9 @@ def search(
 
     sample, symbol, onset, spread = span.start, 0, span.free, beam.spread
     # Each part of the kernel would be compiled once more for a literal.
-    entry, slot, row, count, work = np.intp(0), 0, 0, np.intp(1), 0
+    entry: Any = np.intp(0)
+    count: Any = np.intp(1)
+    slot = row = work = 0
     while True:
         is_symbol, lane = tree.is_symbol[row], entry % LANES
         if paths[CUSUM] == 0:

@@ -14,6 +14,7 @@ from rxapp.sim.channel import Noise
 from rxapp.sim.transmitter import periodic_waveform
 
 KEPT = Path(__file__).parents[2] / "vectors"
+pytestmark = pytest.mark.filterwarnings("ignore:detect erased")
 
 
 def received(link, symbols, seed=0):

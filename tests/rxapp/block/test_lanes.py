@@ -42,6 +42,14 @@ def test_they_give_up_at_a_fault_anywhere(fault):
         assert estimated(link, codes)[1] is None
 
 
+@pytest.mark.parametrize("fold_threshold", [3, 1e4])
+def test_a_signal_that_seldom_or_never_folds(fold_threshold):
+    link = rxapp.Link(fold_threshold=fold_threshold, bits=16, alphabet=[-4, -1, 2], sigma=0.1)
+    samples = NoisySignal(link, 0).samples(0, 2**15)[:, 0]
+    soft, inner = estimated(link, rxapp.convert(samples, link))
+    assert soft[inner] == pytest.approx(samples[::4][inner], abs=0.3)
+
+
 def test_a_long_block_is_decided_as_a_short_one_is():
     link = rxapp.Link()
     codes = rxapp.convert(NoisySignal(link, 0).samples(0, lanes.LEAST_SAMPLES + 77)[:, 0], link)
