@@ -14,6 +14,7 @@ from rxapp.receiver.nominal import CARRIER_TOLERANCE, RATE_TOLERANCE, Nominal
 from rxapp.receiver.slicer import Symbols, power
 from rxapp.receiver.tuner import Baseband
 from rxapp.sim.core.jit import Floats, kernel
+from rxapp.sim.core.vectors import aligned, load, permutation, pick, pointer
 
 TAPS = 8
 """Of the interpolator."""
@@ -136,33 +137,37 @@ def half_symbols(baseband: Baseband, clock: SymbolClock, first: int, count: int)
     start, step = (clock.at(first) - baseband.start) / baseband.step, clock.period / baseband.step
     if start < TAPS / 2 or start + count * step > len(baseband.samples) - TAPS / 2:
         raise IndexError("The baseband does not cover these symbols.")
-    rails = baseband.samples.real.copy(), baseband.samples.imag.copy()
-    halves = np.empty((2, count), np.complex64)
+    pairs, halves = baseband.samples.view(np.float32), np.empty((2, count), np.complex64)
     for half, row in enumerate(halves):
-        _interpolate(*rails, _interpolator(), start + half * step / 2, step, row.view(np.float32))
+        _interpolate(pairs, _interpolator(), start + half * step / 2, step, row.view(np.float32))
     return halves
 
 
 @cache
 def _interpolator() -> Floats:
-    """Least-squares taps for each fraction of a sample, for a band of ±0.3 cycles a sample."""
+    """Least-squares taps for each fraction of a sample, for a band of ±0.3 cycles a sample.
+
+    Each stands twice, for the real and the imaginary part.
+    """
     places = np.arange(TAPS) - (TAPS // 2 - 1)
     fractions = (np.arange(_PHASES) + 0.5) / _PHASES
     gram, cross = (np.sinc(0.6 * (places[:, None] - other)) for other in (places, fractions))
-    return np.linalg.solve(gram, cross).T.astype(np.float32).ravel()
+    table = aligned(_PHASES, 2 * TAPS)
+    table[:] = np.linalg.solve(gram, cross).T.repeat(2, axis=1)
+    return table
+
+
+_upper_four, _upper_two = permutation(np.arange(4, 12)), permutation(np.arange(2, 10))
 
 
 @kernel
-def _interpolate(
-    real: Floats, imag: Floats, table: Floats, start: float, step: float, out: Floats
-) -> None:
-    """out[n] = the signal at start + n·step, as pairs of real and imaginary parts."""
+def _interpolate(pairs: Floats, table: Floats, start: float, step: float, out: Floats) -> None:
+    """out[n] = the signal at start + n·step, both as pairs of real and imaginary parts."""
+    signal = pointer(pairs, 0)
     for n in range(len(out) // 2):
-        place = np.uint64(np.int64((start + n * step) * _PHASES))
-        first = place // np.uint64(_PHASES) - np.uint64(TAPS // 2 - 1)
-        taps = place % np.uint64(_PHASES) * np.uint64(TAPS)
-        i = q = np.float32(0)
-        for tap in range(TAPS):
-            i += table[taps + np.uint64(tap)] * real[first + np.uint64(tap)]
-            q += table[taps + np.uint64(tap)] * imag[first + np.uint64(tap)]
-        out[2 * n], out[2 * n + 1] = i, q
+        place = np.int64((start + n * step) * _PHASES)
+        first, taps = 2 * (place // _PHASES - (TAPS // 2 - 1)), pointer(table, place % _PHASES)
+        sums = load(signal, first) * load(taps, 0) + load(signal, first + 8) * load(taps, 8)
+        sums = sums + _upper_four(sums)
+        sums = sums + _upper_two(sums)
+        out[2 * n], out[2 * n + 1] = pick(sums, 0), pick(sums, 1)

@@ -85,7 +85,9 @@ def _record(path: Path, samples: int) -> None:
     backend = Source(EmulatedBackend(LinkOptions(), SourceSettings(block_size=_BLOCK_SAMPLES)))
     with contextlib.closing(Recorder(path, backend.open(), overwrite=True)) as recorder:
         for _ in range(samples // _BLOCK_SAMPLES):
-            recorder.write(backend.read())
+            block = backend.read()
+            assert block
+            recorder.write(block)
 
 
 def _write_csv(path: Path, blocks: int) -> None:

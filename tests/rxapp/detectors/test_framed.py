@@ -65,7 +65,7 @@ def test_unknown_boards_are_received_within_twice_the_bound():
         {"per_symbol": 1500.7, "symbols": 700, "jump_symbols": 0.004, "white": 0.03},
         {"symbols": 550},
         {"ppm": 15_000},
-        {"white": 0.1},
+        {"white": 0.09},
         {"per_symbol": 30.3, "white": 0.2, "scope_range": 3},
         {"transients": 0.03},
         {"jump_symbols": 0.01},
