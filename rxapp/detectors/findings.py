@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rxapp.receiver.result import Reception
 from rxapp.receiver.unfold.result import Unfolded
+from rxapp.receiver.unfold.tracker import OUTLIER_RATES
 from rxapp.sim.core.stream import Status, StreamInfo
 
 _LOW_CLEARANCE = 3.6
@@ -59,7 +60,8 @@ class Findings:
                 # The unfolder measures it outside the signal's band, which overstates it.
                 free = 1 - self._stride / period
                 readings["noise_after_fold_input"] = converter["white_noise"] * math.sqrt(free)
-                readings["outliers_percent"] = 100 * converter["outliers"]
+                seen = converter["outliers"] > 1.01 * OUTLIER_RATES[0]  # the least that it assumes
+                readings["outliers_percent"] = 100 * converter["outliers"] * seen
                 status["warning"] = _warning(found) or status["warning"]
             if "step" in converter:
                 readings["fold_step_input"] = converter["step"]

@@ -27,6 +27,7 @@ Waiting = Generator[None, None, Value]
 SHORTEST_WINDOW = 128
 _LONGEST_PAUSE = 56  # symbols that a lock can coast through
 _DOUBTFUL_PAUSE = 16
+_PATIENCE_SYMBOLS = 1600  # of search, before it counts as a failure
 _TRAINING_SYMBOLS = 4096
 _REFIT_SYMBOLS = 131072
 _LONGEST_WINDOW_SAMPLES = 2**20
@@ -106,9 +107,11 @@ class Demodulator:
             for first, last in finder.advance(backing_off=best.progress > 1):
                 found = self._acquisition.attempt(first, last)
                 if isinstance(found, Synchronisation):
+                    self._readings |= {"failure": ""}
                     return found, last
                 best = max(best, found)
-            self._readings |= {"failure": str(best) if best.progress else _NO_SIGNAL}
+            if history.closed or finder.position > start + _PATIENCE_SYMBOLS * per_symbol:
+                self._readings |= {"failure": str(best) if best.progress else _NO_SIGNAL}
             self._erase_until(finder.position - self._look_back * per_symbol)
             oldest = finder.position - (LONGEST_SYMBOLS + HOP_SYMBOLS) * per_symbol
             self._forget(min(oldest, self._next.position))

@@ -23,7 +23,7 @@ class SampleHistory:
             self._make_room(len(samples))
         place = self._slice(self.end, self.end + len(samples))
         self._samples[place] = samples
-        if len(samples) and not np.all(trusted):
+        if len(samples) and not (trusted is True or np.all(trusted)):
             gaps = self.end + runs(~np.broadcast_to(trusted, len(samples)))
             if len(self._gaps) and self._gaps[-1, 1] == gaps[0, 0]:
                 gaps[0, 0], self._gaps = self._gaps[-1, 0], self._gaps[:-1]
@@ -33,6 +33,8 @@ class SampleHistory:
     def forget(self, before: float) -> None:
         """The samples before this index will not be asked for again."""
         self.start = max(self.start, min(math.floor(before), self.end))
+        if self.start - self._origin > self.end - self.start:  # now there is little to move
+            self._make_room(0)
 
     def has(self, stop: float) -> bool:
         """Whether all that will ever be known of the samples before `stop` is known."""

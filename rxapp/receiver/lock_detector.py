@@ -152,6 +152,12 @@ def _mark(evidence: Floats, marks: NDArray[np.bool_]) -> None:
 
     A stretch ends where its sum peaks, once the sum has fallen by as much again.
     """
+    total = peak = 0.0
+    for n in range(len(evidence)):  # mostly there is no alarm, and this loop has no branches
+        total = max(total + min(evidence[n], _MOST_FROM_ONE), 0.0)
+        peak = max(peak, total)
+    if peak < _ALARM:
+        return
     total, peak, start, stop = 0.0, 0.0, 0, 0
     for n in range(len(evidence)):
         total += min(evidence[n], _MOST_FROM_ONE)
