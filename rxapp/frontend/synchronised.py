@@ -99,7 +99,7 @@ class SynchronisedSource:
         earlier, radio = self._segments, self._radio.read()
         if radio is None:
             self._has_ended = True
-            blocks = [*self._synchroniser.flush(), self._synchroniser.idle_block()]
+            blocks = [self._synchroniser.idle_block(), *self._synchroniser.flush()]
         else:
             self._heard += len(radio.samples)
             self._status |= self._meter.readings(radio)

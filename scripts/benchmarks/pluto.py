@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from rxapp.hw.backend import SourceSettings
 from rxapp.hw.registry import BackendSettings
 from rxapp.hw.virtual.pluto.device import VirtualPluto
@@ -42,6 +44,7 @@ def rows(quick: bool) -> Iterator[Row]:
             what = "Sample to monitor at 2 MS/s, 99th percentile"
             yield Row(what, f"{p99_ms:.0f} ms", "under 100 ms", p99_ms < 100, summary["ser"])
     yield from _fold_first_rows(seconds)
+    yield _draws_row(4 if quick else 20)
     yield _lock_row()
     for flags in [], ["--iq"]:
         yield _accuracy_row(flags, quick)
@@ -65,6 +68,26 @@ def _fold_first_rows(seconds: float) -> Iterator[Row]:
     measured = f"{ratio:.2f} × the bound; {rival} to draw level"
     yield Row(
         "The same run's SER, at 5 bits", measured, "within 2.5 ×", ratio <= 2.5, summary["ser"]
+    )
+
+
+def _draws_row(draws: int) -> Row:
+    generator, ratios = np.random.default_rng(0), []
+    for seed in range(draws):
+        frequency = generator.uniform(1.3, 2) * generator.choice([-1, 1])
+        flags = *FOLD_FIRST[:-1], f"{frequency:.4f}:30", "--esn0-db", 18, "--symbols", 200_000
+        with VirtualPluto(ChannelSettings(unpaced=True, seed=seed)) as pluto:
+            try:
+                summary = _summary(pluto.uri, *flags, "--seed", seed)
+                ratios.append(summary["ser_with_outages"] / summary["ser_bound"])
+            except subprocess.CalledProcessError:
+                ratios.append(np.inf)
+    passed = sum(ratio <= 2.5 for ratio in ratios)
+    return Row(
+        "The same, with the tone drawn 1.3 to 2 symbol rates to either side",
+        f"{passed} of {draws} within 2.5 × the bound; median {np.median(ratios):.2f} ×",
+        "19 of 20",
+        passed >= 0.95 * draws,
     )
 
 

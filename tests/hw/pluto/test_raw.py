@@ -73,6 +73,7 @@ def test_replay_gives_the_live_run_s_codes_and_gaps(live, block_size):
         expected = np.concatenate([of(block) for block in live_blocks])
         assert (np.concatenate([of(block) for block in blocks])[: len(expected)] == expected).all()
     assert sum(block.overflows for block in blocks) == 1
+    assert len(blocks[-1].samples)  # the last frames' look-ahead is no loss
 
 
 @pytest.mark.parametrize(
