@@ -39,8 +39,13 @@ def reduced_basis(covariance: NDArray[Any]) -> Basis:
     >>> abs(reduced_basis(np.array([[1.0, 0.99], [0.99, 1.0]])).filters[0])
     array([1., 1.])
     """
-    identity = np.eye(len(covariance), dtype=complex)
-    basis = Basis(identity, np.linalg.cholesky(covariance).astype(complex), identity.copy())
+    return reduced_root(np.linalg.cholesky(covariance))
+
+
+def reduced_root(root: NDArray[Any]) -> Basis:
+    """The same, from the covariance's Cholesky factor."""
+    identity = np.eye(len(root), dtype=complex)
+    basis = Basis(identity, np.array(root, complex, order="C"), identity.copy())
     _reduce(basis)
     return basis
 

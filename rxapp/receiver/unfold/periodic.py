@@ -2,46 +2,65 @@
 
 Its wraps repeat too, so that with any other wraps of that period it is a comb of lines, which a
 predictor follows just as well. Of all such tracks, the one with the fewest lines is taken.
+
+A sequence of whole numbers that has one line has all its conjugates, the other zeros of the same
+cyclotomic factor. Call those an orbit. A tone lights one line of its orbit, and an alias lights
+them all. The sequences on some orbits form a lattice, with a dimension a line, and the alias is
+the point of it that leaves only the tones.
 """
 
 import math
 from collections.abc import Iterator
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.unfold.lattice import Matrix, nearest_wraps, reduced_basis
-from rxapp.receiver.unfold.predictor import rails_of
+from rxapp.receiver.unfold.lattice import Matrix, nearest_wraps, reduced_root
+from rxapp.receiver.unfold.predictor import MEMORY, rails_of
 from rxapp.receiver.unfold.spectrum import Signal, near_power
 
-MAX_PERIOD = 32  # a predictor has too few taps for longer combs
-
+_MAX_PERIOD = 240
+_MAX_LINES = 48
 _JUDGED = 4096  # samples
 _LEAST_REPEATS = 12
 _SHORT = 16  # samples
 _LINE = 16.0  # times the power near by
-_STRONG = 1.0  # steps: no fold makes a harmonic as high
-_HEIGHTS = (3.0, 60.0, 1200.0)  # steps
+_HEIGHTS = (3.0, 60.0, 1200.0)  # of a tone, in steps
+_DRIFT = 0.005  # steps a sample, by which a true signal may climb
 _LINE_COST = 4.0  # nats, for saying where it is
 _LEAST_GAIN = 6.0  # nats
-_NEVER_SETTLED = {1: (2, 3, 4, 6), 2: (2, 3, 4, 6, 8, 12)}  # by rails
-_PERIODS = np.arange(2, MAX_PERIOD + 1)
-_FRACTIONS = np.array([(k, p) for p in _PERIODS for k in range(1, p) if math.gcd(k, p) == 1])
+_NEVER_SETTLED = 2  # lines in an orbit: a tone's own leaves too few others to go by
+_MAX_LINES_FOR_PAIRS = 20
+
+
+class _Orbit(NamedTuple):
+    period: int
+    frequencies: NDArray[np.float64]
 
 
 def find_pattern(samples: Signal) -> tuple[Signal | None, frozenset[int]]:
     """The periodic wraps to take off, or None; and the periods of the combs that then remain."""
-    head, wraps = samples[:_JUDGED].astype(np.result_type(samples, float)), None
-    for period in [
-        period for period, count in _lines(head).items() if count > 1
-    ] * 2:  # twice, for two tones
-        if (pattern := _thinning(head, period)) is not None:
-            tiled = np.resize(pattern, len(samples))
-            head, wraps = head - tiled[:_JUDGED], tiled if wraps is None else wraps + tiled
-    lines = _lines(head)
-    # Two lines may be a tone and its image; and with a short period even one leaves a choice.
-    is_open = {p: count > 2 or p in _NEVER_SETTLED[rails_of(head)] for p, count in lines.items()}
-    return wraps, frozenset(period for period in lines if is_open[period])
+    # By differences, since an alias may also be a staircase, which climbs a step in a period.
+    head, steps = np.diff(samples[: _JUDGED + 1].astype(np.result_type(samples, float))), None
+    lit = _lit_orbits(head)
+    for _ in range(2):  # the first may have had no room for all orbits
+        if sum(tones for _, tones in lit) < 2 or (pattern := _thinning(head, lit)) is None:
+            break
+        tiled = np.resize(pattern, len(samples) - 1)
+        head, steps = head - tiled[:_JUDGED], tiled if steps is None else steps + tiled
+        lit = _lit_orbits(head)
+    periods = frozenset(
+        orbit.period
+        for orbit, tones in lit
+        if tones > 2 or len(orbit.frequencies) <= _NEVER_SETTLED
+    )
+    if steps is None:
+        return None, periods
+    wraps = np.append(0, np.cumsum(steps))
+    return wraps - np.round(wraps.mean()), periods
 
 
 def short_period(readings: Signal) -> frozenset[int]:
@@ -51,49 +70,127 @@ def short_period(readings: Signal) -> frozenset[int]:
     return frozenset(repeats[:1].tolist())
 
 
-def _lines(samples: Signal) -> dict[int, int]:
-    """For each period with a line of its own, how many lines repeat in it; ±f is one if real."""
+@cache
+def _orbits(rails: int) -> list[_Orbit]:
+    """Those that a predictor has the taps for, by period. Over I and Q, some split in two."""
+    orbits = []
+    for period in range(2, _MAX_PERIOD + 1):
+        turns = np.flatnonzero(np.gcd(np.arange(period), period) == 1)
+        classes = turns % 4 if rails == 2 and period % 4 == 0 else 0 * turns
+        orbits += [_Orbit(period, turns[classes == one] / period) for one in np.unique(classes)]
+    return [orbit for orbit in orbits if len(orbit.frequencies) <= MEMORY // 2]
+
+
+def _lit_orbits(samples: Signal) -> list[tuple[_Orbit, int]]:
+    """The orbits that may hold an alias, each with its count of lines; ±f is one if real."""
+    rails = rails_of(samples)
+    orbits = [orbit for orbit in _orbits(rails) if _LEAST_REPEATS * orbit.period <= len(samples)]
+    if not orbits:
+        return []
     taper = np.hanning(len(samples) + 2)[1:-1]
     power = np.abs(np.fft.fft((samples - samples.mean()) * taper, 2 * len(samples))) ** 2
-    frequencies = _FRACTIONS[:, 0] / _FRACTIONS[:, 1]
+    frequencies = np.concatenate([orbit.frequencies for orbit in orbits])
     heights = power[np.rint(frequencies * len(power)).astype(int) % len(power)]
-    periods = _FRACTIONS[heights > _LINE * near_power(power[::2], frequencies), 1]
-    found = np.unique(periods[_LEAST_REPEATS * periods <= len(samples)]).tolist()
-    return {p: math.ceil(np.sum(p % periods == 0) * rails_of(samples) / 2) for p in found}
+    sizes = np.array([len(orbit.frequencies) for orbit in orbits])
+    is_line = heights > _LINE * near_power(power[::2], frequencies)
+    lines = np.add.reduceat(is_line, sizes.cumsum() - sizes, dtype=int)
+    tones = np.ceil(lines * rails / 2).astype(int)
+    is_lit = (2 * lines >= sizes) & ((tones > 1) | (sizes <= _NEVER_SETTLED))
+    return [(orbits[n], int(tones[n])) for n in np.flatnonzero(is_lit)]
 
 
-def _thinning(samples: Signal, period: int) -> Signal | None:
-    """The wraps of one period that leave clearly fewer lines, if there are any."""
-    taper, phases = np.hanning(len(samples) + 2)[1:-1], np.arange(len(samples)) % period
-    weights = np.bincount(phases, taper)
-    means = np.bincount(phases, taper * samples.real) / weights + 0j
-    means += 1j * np.bincount(phases, taper * samples.imag) / weights
-    power = np.abs(np.fft.fft((samples - means[phases]) * taper) / taper.sum()) ** 2
-    noise = near_power(power, np.arange(period) / period) + 1e-7
+def _thinning(samples: Signal, lit: list[tuple[_Orbit, int]]) -> Signal | None:
+    """One period of the wraps that leave clearly fewer lines, if there are any."""
+    orbits: list[_Orbit] = []
+    period = 1
+    for orbit, _ in sorted(lit, key=lambda pair: -pair[1]):
+        joint = math.lcm(period, orbit.period)
+        lines = sum(len(one.frequencies) for one in (*orbits, orbit))
+        if 4 * joint <= len(samples) and lines <= _MAX_LINES:
+            orbits, period = [*orbits, orbit], joint
+    # An alias may also have lines in a short period that are too weak to show.
+    faint = [
+        orbit
+        for orbit in _orbits(rails_of(samples))
+        if len(orbit.frequencies) <= _NEVER_SETTLED
+        and period % orbit.period == 0
+        and not any(orbit is one for one in orbits)
+    ]
+    return _Comb(samples, orbits, faint, period).thinning()
 
-    def cost(wraps: Signal) -> float:
-        ratios = (np.abs(np.fft.fft(means - wraps) / period) ** 2 / noise)[1:]
-        return float(np.minimum(ratios, np.log1p(ratios) + _LINE_COST).sum())
 
-    best = min(_candidates(means, noise, rails_of(samples)), key=cost)
-    if cost(best) > cost(0 * best) - _LEAST_GAIN * 2 / rails_of(samples):
+class _Comb:
+    """The samples' amplitudes at the lines of some orbits and at DC, which is the last."""
+
+    def __init__(
+        self, samples: Signal, lit: list[_Orbit], faint: list[_Orbit], period: int
+    ) -> None:
+        self._rails = rails_of(samples)
+        frequencies = np.concatenate([*(orbit.frequencies for orbit in lit + faint), [0]])
+        edges = np.cumsum([len(orbit.frequencies) for orbit in lit])
+        self._orbits = np.split(np.arange(edges[-1]), edges[:-1])
+        taper, phases = np.hanning(len(samples) + 2)[1:-1], np.arange(len(samples)) % period
+        means = np.bincount(phases, taper * samples.real) + 0j
+        means += 1j * np.bincount(phases, taper * samples.imag)
+        means /= np.bincount(phases, taper)
+        power = np.abs(np.fft.fft((samples - means[phases]) * taper) / taper.sum()) ** 2
+        self._noise = near_power(power, frequencies) + 1e-7
+        self._noise[-1] += _DRIFT**2
+        self._waves = np.exp(2j * np.pi * np.outer(np.arange(period), frequencies))
+        self._amplitudes = means @ self._waves.conj() / period
+
+    def thinning(self) -> Signal | None:
+        """Find each orbit's tones while the others are free, and then the wraps that leave all."""
+        observed, variances = self._amplitudes.copy(), self._noise.copy()
+        for lines in self._orbits:
+            if (found := self._tones(lines)) is None:
+                observed[lines] = 0  # a true comb, which the wraps must leave alone
+            else:
+                variances[lines] = found
+        alias = self._nearest(observed, variances)
+        gain = self._costs(self._amplitudes) - self._costs(self._amplitudes - alias)
+        if gain.sum() < _LEAST_GAIN * 2 / self._rails:
+            return None
+        wraps = np.round(self._waves @ alias)
+        return wraps if self._rails == 2 else wraps.real
+
+    def _tones(self, lines: NDArray[np.intp]) -> NDArray[np.float64] | None:
+        """Variances for an orbit's lines that allow the fewest and weakest tones, if any do."""
+        others = self._noise.copy()
+        others[np.concatenate(self._orbits)] = _HEIGHTS[1] ** 2
+        for height, choices in self._hypotheses(len(lines)):
+            best, least = None, math.inf
+            for choice in choices:
+                is_tone = np.isin(np.arange(len(lines)), choice)
+                is_tone |= is_tone[::-1] & (self._rails == 1)
+                variances = others.copy()
+                variances[lines] = self._noise[lines] + height**2 * is_tone
+                left = self._amplitudes - self._nearest(self._amplitudes, variances)
+                is_clean = (np.abs(left[lines]) ** 2 < _LINE * variances[lines]).all()
+                if is_clean and (cost := self._costs(left)[lines].sum()) < least:
+                    best, least = variances[lines], cost
+            if best is not None:
+                return best
         return None
-    best -= np.round(best.mean())
-    return best if rails_of(samples) == 2 else best.real
 
+    def _hypotheses(self, lines: int) -> Iterator[tuple[float, list[tuple[int, ...]]]]:
+        """Heights, and which of an orbit's lines may be tones so high; the simplest first."""
+        places = range(lines if self._rails == 2 else -(-lines // 2))
+        for count in (1, 2) if 4 <= len(places) <= _MAX_LINES_FOR_PAIRS else (1,):
+            for height in _HEIGHTS[count - 1 :]:
+                yield height, list(combinations(places, count))
 
-def _candidates(means: Matrix, noise: NDArray[np.float64], rails: int) -> Iterator[Matrix]:
-    """For a tone on each line in turn, the wraps that best empty the other lines."""
-    period = len(means)
-    lines = np.abs(np.fft.fft(means)) / period
-    usual = np.where(lines > _STRONG, lines**2, 0) + noise
-    usual[0] = 1
-    for line in range(1, period if rails == 2 else period // 2 + 1):
-        for height in _HEIGHTS:
-            variances = usual.copy()
-            variances[[line, line if rails == 2 else -line]] += height**2
-            variances += 1e-14 * variances.max()  # which keeps the covariance definite
-            lags = np.subtract.outer(np.arange(period), np.arange(period))
-            covariance = (period * np.fft.ifft(variances))[lags]
-            basis = reduced_basis(covariance if rails == 2 else covariance.real)
-            yield -nearest_wraps(means, basis)
+    def _nearest(self, amplitudes: Matrix, variances: NDArray[np.float64]) -> Matrix:
+        """The amplitudes of the sequence of whole numbers that lies nearest to these."""
+        window = self._waves[: len(amplitudes)]  # so many values fix the sequence
+        values, spread = window @ amplitudes, window * np.sqrt(variances)
+        if self._rails == 1:
+            values, spread = values.real + 0j, np.hstack([spread.real, spread.imag])
+        # The covariance itself is too ill-conditioned to factor.
+        root = np.linalg.qr(spread.conj().T, mode="r").conj().T
+        basis = reduced_root(root * np.sign(np.diag(root).real))
+        return np.linalg.solve(window, -nearest_wraps(values, basis))
+
+    def _costs(self, amplitudes: Matrix) -> NDArray[np.float64]:
+        ratios = np.abs(amplitudes) ** 2 / self._noise
+        return np.minimum(ratios, np.log1p(ratios) + _LINE_COST)
