@@ -34,7 +34,7 @@ def cached_jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 kernel = cached_jit(fastmath=_IN_ORDER, **_OPTIONS)
 """Compiles a loop that Python calls."""
 inner = njit(forceinline=True, fastmath=_IN_ORDER, no_cpython_wrapper=True, **_OPTIONS)
-"""Compiles a part of a kernel."""
+"""Compiles a part of a kernel. After editing one, touch its kernel's file: numba sees no other."""
 _any_order = njit(forceinline=True, fastmath=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
