@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,11 +37,13 @@ _CASES: tuple[tuple[int, int, dict[str, Any], float | None, int], ...] = (
 
 def rows(quick: bool) -> Iterator[Row]:
     """Every symbol counts, from the cold start to the last, and an erased one is wrong."""
-    for bits, stride, others, target, size in _CASES:
-        link = rxapp.Link(bits=bits, oversampling=stride, **others)
+    warnings.filterwarnings("ignore", "detect erased")  # the rows say so
+    for bits, oversampling, others, target, size in _CASES:
+        link = rxapp.Link(bits=bits, oversampling=oversampling, **others)
         symbols = 2 ** (size - 4 * quick)
         errors = erased = ideal = 0
         seconds = 0.0
+        rxapp.detect(random_stream(link, 1024, seed=0).codes, link)  # loads the kernels
         for seed in range(max(1, symbols // _STREAM_SYMBOLS)):
             stream = random_stream(link, min(symbols, _STREAM_SYMBOLS), seed)
             started = time.process_time()
@@ -50,9 +53,9 @@ def rows(quick: bool) -> Iterator[Row]:
             erased += int(found.erased.any(axis=1).sum())
         over_bound = errors / symbols / rxapp.ideal_ser(link)
         yield Row(
-            ", ".join([f"({bits}, {stride})", *(_worded(*setting) for setting in others.items())]),
+            ", ".join([f"({bits}, {oversampling})", *map(_worded, others, others.values())]),
             f"{over_bound:.2f} × the bound: {errors:,} errors ({erased:,} erased) in {symbols:,}, "
-            f"ideal {ideal:,}; {symbols * stride / seconds / 1e6:.3g} MS/s a core",
+            f"ideal {ideal:,}; {symbols * oversampling / seconds / 1e6:.3g} MS/s a core",
             f"{target:.3g} ×" if target else "",
             over_bound <= target if target else None,
             errors / symbols,

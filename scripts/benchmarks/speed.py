@@ -24,15 +24,15 @@ _CASES = (
 def rows(quick: bool) -> Iterator[Row]:
     """Many runs on one array of codes, each from a cold start."""
     rivals = scipy_receiver(), compiled_receiver()
-    for bits, stride, size, over_scipy, over_compiled, over_one_core in _CASES:
-        link = rxapp.Link(bits=bits, oversampling=stride)
+    for bits, oversampling, size, over_scipy, over_compiled, over_one_core in _CASES:
+        link = rxapp.Link(bits=bits, oversampling=oversampling)
         stream = random_stream(link, 2 ** (size - 2 * quick), seed=0)
         workers = (1, 2) if over_one_core else (1,)
         runs = [partial(rxapp.detect, stream.codes, link, workers=n) for n in workers]
         sers = [stream.errors(run()) / len(stream.sent) for run in runs]
         ours = (Contender(run, len(stream.codes)) for run in runs)
         scipy, compiled, one, *two = race(*rivals, *ours, rounds=7 if quick else 21)
-        what = f"`detect` at ({bits}, {stride})"
+        what = f"`detect` at ({bits}, {oversampling})"
         yield _row(what, one, scipy, "SciPy's", over_scipy, sers[0])
         if over_compiled:
             yield _row(what, one, compiled, "the compiled receiver's", over_compiled, sers[0])
