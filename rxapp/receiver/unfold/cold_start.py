@@ -38,10 +38,11 @@ SAMPLES = 4000
 _STEPS = {False: np.geomspace(0.6, 1.2, 17), True: np.geomspace(0.85, 1.15, 9)}  # by "is given"
 _NEAR_STEPS = np.array([0.96, 0.985, 1, 1.015, 1.04])
 _PREFERENCE = 0.95  # what another curve must bring the filters' outputs down to
-_TRIAL_CLEARANCE = 2.7
+_TRIAL_CLEARANCE = 2.5
 _AMPLE_CLEARANCE = 6.0
 _CLEAN_COHERENCE = 0.2
 _LEAST_PREDICTION_GAIN = 1.2
+_UNFOLDED_NOISE = 3.4  # a clearance that folded noise does not reach
 _ROUNDS = 4
 _ENOUGH = 0.8  # of the readings
 
@@ -163,7 +164,14 @@ class _Search:
                 break
             before, predictor = predictor, Predictor(*measured)
             if not self._is_given and predictor.gain < _LEAST_PREDICTION_GAIN:
-                return Fit(curve, share=1)  # noise that never folds fits any step beyond its range
+                # Noise that never folds fits any step beyond its range.
+                return Fit(curve, share=float(predictor.clearance > _UNFOLDED_NOISE))
+            if (
+                share < best.share + 0.1
+                and predictor.clearance < 0.95 * best.clearance
+                and best.predictor
+            ):
+                break
             old = curve
             if not self._is_fixed:
                 curve = refitted(curve, self._nominal, readings, track, predictor) or unseen

@@ -17,6 +17,7 @@ from rxapp.receiver.unfold.track import Mark, Unfolding
 Array = NDArray[np.float64]
 
 _MIN_FOLDS = 3
+_LOW_CLEARANCE = 4.0
 _FOLDS_FOR_A_BEND = 40
 # The share of the errors' variance that a bend may leave, by whether it undoes compression. Noise
 # after the fold mimics the other kind.
@@ -31,6 +32,10 @@ def refitted(
 ) -> FoldCurve | None:
     """`curve`, fitted to these tracks; `nominal` if that does as well; None if folds are few."""
     wraps, is_sound = np.round(track.samples - track.values), track.marks > int(Mark.DOUBTFUL)
+    if (
+        predictor.clearance < _LOW_CLEARANCE
+    ):  # most samples are in doubt, and the rest are not typical
+        is_sound = track.marks > int(Mark.LOST)
     folds = min(np.count_nonzero(np.diff(k)[is_sound[1:] & is_sound[:-1]]) for k in columns(wraps))
     if folds < _MIN_FOLDS:
         return None
@@ -41,7 +46,7 @@ def refitted(
     terms = [
         (1, 1j)[at] * x for term in (columns(wraps), values, *powers) for at, x in enumerate(term)
     ]
-    gram, count = _gram([track.samples, *terms], track, predictor)
+    gram, count = _gram([track.samples, *terms], track, is_sound, predictor)
     rails = len(straight)
     of_wraps, of_values, of_curve = slice(rails), slice(rails, 2 * rails), slice(rails, None)
     unbend = np.r_[1, np.zeros(2 * rails), -np.transpose([r.bend for r in curve.rails]).ravel()]
@@ -73,14 +78,15 @@ def refitted(
     return FoldCurve(fitted, tuple(rail.step for rail in fitted))
 
 
-def _gram(signals: list[Signal], track: Unfolding, predictor: Predictor) -> tuple[Array, int]:
+def _gram(
+    signals: list[Signal], track: Unfolding, is_sound: NDArray[np.bool_], predictor: Predictor
+) -> tuple[Array, int]:
     """The products of their prediction errors, less what outliers can explain, and the count."""
     taps = predictor.tolerant_taps(_WHITE_VARIANCE)
     taps = np.convolve(taps, taps)[::-1]  # once leaves enough of the signal to shrink the step
     outliers = np.flatnonzero(track.outliers(0, len(track)))
-    is_sound = track.marks > int(Mark.DOUBTFUL)
     if len(outliers) > _MAX_OUTLIERS:
-        is_sound[outliers[_MAX_OUTLIERS] // predictor.rails :] = False
+        is_sound = is_sound & (np.arange(len(track)) < outliers[_MAX_OUTLIERS] // predictor.rails)
     rows = np.convolve(~is_sound, np.ones(len(taps)), "valid") == 0
     outliers = outliers[is_sound[outliers // predictor.rails]]
     impulses = np.zeros((len(outliers), len(track)), track.samples.dtype)

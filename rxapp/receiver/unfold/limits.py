@@ -21,7 +21,7 @@ _AIM = 9.0  # the clearance that `choose_threshold` looks for
 def clearance(samples: Signal, fold_threshold: float, bits: int | None) -> float:
     """λ/√v for these samples, where v is the prediction error's variance on a rail.
 
-    It counts the quantiser's noise. Over 5.5 unfolding is easy, and under 3.2 it fails.
+    It counts the quantiser's noise. Over 5.5 unfolding is easy, and under 3 it fails.
 
     >>> noise = np.random.default_rng(0).normal(size=9000)
     >>> round(clearance(noise, fold_threshold=8, bits=None))

@@ -21,7 +21,7 @@ from rxapp.receiver.unfold.tree import Tree, factor, make_tree
 
 MEMORY = 64
 """The most entries in a prediction, the predicted one included."""
-MIN_CLEARANCE = 3.2
+MIN_CLEARANCE = 3.0
 """Below it, wrong tracks fit nearly as well as the true one."""
 
 _AMPLE_VARIANCE = 0.02**2  # more clearance than this is better spent on tolerance of white noise

@@ -26,7 +26,7 @@ class Unfolded:
     fold_threshold: float
     """λ, as given or found; NaN until anything has unfolded."""
     clearance: float
-    """λ over the deviation of the prediction's error. Over 5.5 is easy, and under 3.2 fails."""
+    """λ over the deviation of the prediction's error. Over 5.5 is easy, and under 3 fails."""
     failure: str = ""
     """Why the latest readings could not be unfolded, and what would help; else empty."""
     open_periods: tuple[int, ...] = ()

@@ -272,7 +272,7 @@ def _explanation(fit: cold_start.Fit, step: float | None) -> str:
     if fit.clearance >= MIN_CLEARANCE:
         finding = "the readings are partly predictable, but no track through them holds"
     elif fit.clearance > 1.5:
-        finding = f"its clearance is about {fit.clearance:.1f}, and it takes over {MIN_CLEARANCE}"
+        finding = f"its clearance is about {fit.clearance:.1f}, and it takes over {MIN_CLEARANCE:g}"
     else:
         finding = "the readings are no more predictable than noise"
     return (
