@@ -44,6 +44,7 @@ _CLEAN_COHERENCE = 0.2
 _LEAST_PREDICTION_GAIN = 1.2
 _UNFOLDED_NOISE = 3.4  # a clearance that folded noise does not reach
 _ROUNDS = 4
+_THINNED = (Mark.STRAY, Mark.DOUBTFUL)  # a doubtful stretch may join two aliases
 _ENOUGH = 0.8  # of the readings
 
 
@@ -95,11 +96,14 @@ def _merit(fit: Fit) -> tuple[float, float]:
 
 def _thin_combs(track: Unfolding) -> None:
     """Take any periodic alias off the longest track, and then forget the others."""
-    start, stop = max(track.stretches(Mark.DOUBTFUL), key=np.ptp, default=(0, 0))
-    if stop - start > MEMORY and (wraps := find_pattern(track.samples[start:stop])[0]) is not None:
-        track.samples[start:stop] -= wraps
-        track.lose(0, start)
-        track.lose(stop, len(track))
+    longest = (max(track.stretches(low), key=np.ptp, default=(0, 0)) for low in _THINNED)
+    for start, stop in dict.fromkeys(map(tuple, longest)):
+        wraps = find_pattern(track.samples[start:stop])[0] if stop - start > MEMORY else None
+        if wraps is not None:
+            track.samples[start:stop] -= wraps
+            track.lose(0, start)
+            track.lose(stop, len(track))
+            return
 
 
 class _Search:
