@@ -45,7 +45,8 @@ class Synchroniser:
         self._delivered: tuple[float, int] | None = None
         """Where the last delivery ended: among the radio's samples, and on the output."""
         self.unlocked_symbols = 0
-        """Those that were heard and could not be delivered."""
+        """Those that passed while no lock could be had."""
+        self._has_failed = False
         self._restart(0)
 
     def push(self, radio: Block) -> list[Block]:
@@ -53,7 +54,10 @@ class Synchroniser:
         blocks = []
         if radio.index != self._origin + self._history.end or radio.overflows:
             overflows = max(radio.overflows, self.state == LOCKED)
-            blocks = self.flush()
+            blocks = self._last_frames()
+            if self._has_failed:  # as while the gain hunts for a signal that has gone
+                skipped = radio.index - self._origin - self._done
+                self.unlocked_symbols += int(skipped / self._air.samples_per_symbol)
             self._restart(radio.index)
             blocks += [self.idle_block(overflows)] * bool(overflows)
         self._history.append(radio.samples.astype(np.float32).view(np.complex64)[:, 0], True)
@@ -61,8 +65,7 @@ class Synchroniser:
 
     def flush(self) -> list[Block]:
         """The last whole frames."""
-        self._history.closed = True
-        blocks = self._work()
+        blocks = self._last_frames()
         self._restart(self._origin + self._history.end)
         return blocks
 
@@ -70,6 +73,10 @@ class Synchroniser:
         """An empty block that says how far the output has come."""
         nothing = np.empty((0, self._link.rails), np.float32)
         return Block(self._index_at(self._done), nothing, overflows)
+
+    def _last_frames(self) -> list[Block]:
+        self._history.closed = True
+        return self._work()
 
     def _restart(self, origin: int) -> None:
         self._origin, self._history = origin, SampleHistory(real=False)
@@ -88,6 +95,7 @@ class Synchroniser:
             except LockLostError:
                 self._lock, self._done = None, self._done + SEGMENT_FRAMES * frame
                 self.unlocked_symbols += SEGMENT_FRAMES * FRAME_SYMBOLS
+                self._has_failed = self.state != LOCKED
                 if self.state == LOCKED:
                     self.state = SEARCHING
                     blocks.append(self.idle_block(overflows=1))
@@ -106,7 +114,7 @@ class Synchroniser:
     def _deliver(self, frames: Frames, lock: PilotLock) -> Block:
         samples, index = _shaped(frames.symbols, self._link), self._index_at(frames.start)
         self._delivered = self._origin + frames.end, index + len(samples)
-        self._done, self.state = frames.end, LOCKED
+        self._done, self.state, self._has_failed = frames.end, LOCKED, False
         pace = self._air.samples_per_symbol / lock.pilots.samples_per_symbol
         offset = lock.pilots.centre - CENTRE_CYCLES_PER_SAMPLE * pace
         readings = {

@@ -135,6 +135,14 @@ def test_no_signal_is_told_from_no_lock(signal, state):
     assert 0.7 < front_end.unlocked_symbols / (130_000 / 4) <= 1
 
 
+@pytest.mark.parametrize("is_silent", [False, True])
+def test_a_gap_counts_as_time_without_lock_only_if_there_was_none(looped, is_silent):
+    front_end = Synchroniser(LINK, 1e6)
+    front_end.push(Block(0, looped[:100_000] * (not is_silent)))
+    front_end.push(Block(200_000, looped[200_000:]))
+    assert front_end.unlocked_symbols == 50_000 * is_silent
+
+
 def test_the_front_end_cannot_see_the_payload():
     script = "import sys, rxapp.%s; sys.exit('rxapp.sim.pattern' in sys.modules)"
     for module, sees in ("frontend.synchroniser", 0), ("hw.pluto.transmit", 1):
