@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.acquisition import Acquisition, NoLock
+from rxapp.receiver.acquisition import Acquisition
 from rxapp.receiver.carrier import Oscillator
 from rxapp.receiver.framing import vouched
 from rxapp.receiver.history import SampleHistory, runs
@@ -16,6 +16,7 @@ from rxapp.receiver.lock import Downconverter, Synchronisation
 from rxapp.receiver.nominal import Nominal, Preamble
 from rxapp.receiver.result import Reception
 from rxapp.receiver.search import HOP_SYMBOLS, LONGEST_SYMBOLS, BurstFinder
+from rxapp.receiver.settling import NoLock
 from rxapp.receiver.smoothing import BLOCK
 from rxapp.receiver.timing import SymbolClock
 from rxapp.receiver.tracking import MARGIN, TrackedWindow, track
@@ -73,6 +74,7 @@ class Demodulator:
         self._history = SampleHistory(self._nominal.real_samples)
         self._front = Downconverter(self._nominal, self._history)
         self._acquisition = Acquisition(self._front)
+        self._starting = False
         self._last: Synchronisation | None = None
         self._work = self._run()
 
@@ -85,16 +87,18 @@ class Demodulator:
         while found := (yield from self._search(start)):
             sync, searched = found
             # Learn the equaliser first, then go back with it to where the signal starts.
-            training = min(_TRAINING_SYMBOLS, 4 * self._longest)
-            trained, end = yield from self._follow(sync, 0, training)
-            earliest = trained.clock.first_from(max(self._next.at(self._next.symbol - 0.5), -0.5))
+            owed = max(self._next.at(self._next.symbol - 0.5), -0.5)
+            goal = max(sync.clock.first_from(owed), 0) + min(_TRAINING_SYMBOLS, 4 * self._longest)
+            trained, end = yield from self._follow(sync, 0, goal)
+            earliest = trained.clock.first_from(owed)
             while end and earliest < end:
                 sync, reached = yield from self._follow(trained, end, earliest)
                 sync, self._starting = self._renumbered(sync, reached), True
                 self._last, _ = yield from self._follow(sync, self._next.symbol, _FAR, self._emit)
                 # A lock may pass a pause backwards but not forwards. It then starts anew after it.
                 earliest = trained.clock.first_from(self._next.position) + _LONGEST_PAUSE
-            start = max(self._next.at(self._next.symbol - 0.5), 0 if end else searched, start + 1)
+            onward = start + _DOUBTFUL_PAUSE * sync.clock.period if end else searched
+            start = max(self._next.at(self._next.symbol - 0.5), onward)
         self._erase_until(self._history.end - 0.5)
 
     def _search(self, start: float) -> Waiting[tuple[Synchronisation, int] | None]:

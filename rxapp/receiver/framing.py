@@ -11,7 +11,7 @@ from rxapp.receiver.nominal import Nominal, Preamble
 from rxapp.receiver.slicer import Symbols
 from rxapp.receiver.timing import SymbolClock
 from rxapp.receiver.tuner import Baseband
-from rxapp.sim.pulse import raised_cosine, signal_autocorrelation
+from rxapp.sim.pulse import raised_cosine
 
 CLEAR_MATCH = 0.85
 """A correlation that random symbols reach about once in 10⁹ tries."""
@@ -56,16 +56,6 @@ def sightings(baseband: Baseband, nominal: Nominal) -> list[Sighting]:
     second = summit(due, 0.01 * nominal.preamble.every * periods[0])
     is_next = second.clock.position > first.clock.at(len(known))
     return [first, second] if is_next and second.match * first.match > CLEAR_MATCH**2 else [first]
-
-
-def bandwidth_ratio(samples: NDArray[np.float32], nominal: Nominal) -> float:
-    """The signal's symbol rate over the nominal one, roughly, from how fast it changes."""
-    lag = max(1, round(nominal.samples_per_symbol / 4))
-    alike = signal_autocorrelation(lag / nominal.samples_per_symbol, nominal.pulse.roll_off)
-    expected = 2 * np.nanvar(samples) * (1 - alike)
-    return math.sqrt(
-        float(np.nanmean((samples[lag:] - samples[:-lag]) ** 2)) / (float(expected) + 1e-300)
-    )
 
 
 def vouched(

@@ -15,10 +15,7 @@ _OVER_NOISE = 4
 
 
 def survey(samples: NDArray[Any], nominal: Nominal) -> str:
-    """A sentence on the strongest band, if it is not where the signal should be; or nothing.
-
-    A Nyquist pulse's band is one symbol rate wide at half its height.
-    """
+    """A sentence on the strongest band, if it is not where the signal should be; or nothing."""
     per_symbol = nominal.samples_per_symbol
     size = fft.next_fast_len(round(_SEGMENT_SYMBOLS * per_symbol))
     hop = max(size // 2, len(samples) // _MOST_SEGMENTS)
@@ -27,16 +24,17 @@ def survey(samples: NDArray[Any], nominal: Nominal) -> str:
     top = int(density[: size // 2 if nominal.real_samples else size].argmax())
     density = np.roll(density, size // 2 - top)
     density = np.convolve(density, np.ones(3) / 3, "same")
-    level = np.median(density[density > density.max() / 2.5])
+    level = np.median(density[density >= density.max() / 2.5])
     if level <= _OVER_NOISE * np.quantile(density, 0.1):
         return "No band stands out of the noise."
     outside = np.flatnonzero(np.r_[True, density < level / 2, True]) - 1
     low, high = outside[outside < size // 2][-1], outside[outside > size // 2][0]
     centre = (((low + high) / 2 + top - size // 2) / size + 0.5) % 1 - 0.5
-    width = (high - low - 1) / size * per_symbol
+    pulse = np.abs(nominal.pulse.spectrum(np.linspace(-1, 1, 201))) ** 2
+    width = (high - low - 1) / size * per_symbol / (2 * np.mean(pulse > pulse.max() / 2.001))
     if abs(centre - nominal.carrier) * per_symbol < 0.15 and abs(width - 1) < 0.12:
         return ""
-    return (
-        f"The strongest band is {width:.2g} symbol rates wide (--symbol-rate), and centred "
-        f"{centre * per_symbol:.2f} symbol rates from 0 Hz (--carrier)."
-    )
+    finding = f"The strongest band is {width:.2g} symbol rates wide (--symbol-rate)"
+    if nominal.preamble or abs(centre - nominal.carrier) * per_symbol < 0.15:
+        return f"{finding}."
+    return f"{finding}, and centred {centre * per_symbol:.2f} symbol rates from 0 Hz (--carrier)."

@@ -186,9 +186,11 @@ def _retime(
         rise *= symbols**3 / (symbols**3 + sync.clock_symbols**3)
         middle = float(sums.counts @ (early - rise * time)) / symbols
         symbols = max(symbols, sync.clock_symbols)
+    bend = float(fit_trend(early, sums.counts, 2)[2])  # which only a shorter window can follow
+    missed = middle**2 + rise**2 / 3 + 2 * bend**2 * (abs(bend) > 8 * deviation)
     period = clock.period * (1 + rise / half)
     position = clock.at(first + half - 0.5) + middle * clock.period - (half - 0.5) * period
-    return SymbolClock(first, position, period), middle**2 + rise**2 / 3, symbols
+    return SymbolClock(first, position, period), missed, symbols
 
 
 def _retune(

@@ -12,6 +12,8 @@ from rxapp.sim.link import Link
 from rxapp.sim.theory import ideal_ser
 from scripts.benchmarks.bench_model import Bench, random_bench
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 BENCH = Bench(per_symbol=5.3, symbols=6000, ppm=80)
 READINGS, SENT = BENCH.readings(), BENCH.sent()
 NOISE = np.random.default_rng(0).normal(0.1, 0.2, READINGS.shape).astype(np.float32)
@@ -182,9 +184,9 @@ def test_a_file_that_starts_before_the_signal_has_those_symbols_erased():
         (NOISE, 5.3, "no more predictable than noise"),
         (NOISE[:3], 5.3, "takes 544 symbols"),
         ((5 * np.sin(0.2 * np.arange(12_000))[:, None] + 1) % 2, 5.3, "no preamble"),
-        (READINGS, 5.3 * 0.7, r"bandwidth suggests 0\.7\d* times"),
+        (READINGS, 5.3 * 0.7, r"band is 0\.7\d* symbol rates wide"),
         (READINGS, 5.3 * 1.03, r"at 1\.03 times"),
-        (READINGS, 5.3 * 2, r"suggests (1\.9|2) times"),
+        (READINGS, 5.3 * 2, "band is 2 symbol rates wide"),
     ],
     ids=["silence", "noise", "short", "tone", "rate too high", "rate just off", "rate too low"],
 )
