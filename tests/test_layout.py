@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from functools import cache, partial
 from pathlib import Path
 
@@ -55,3 +56,13 @@ def test_a_users_own_sim_py_and_hw_py_stay_theirs(tmp_path):
     run = partial(subprocess.check_output, cwd=tmp_path, text=True)
     assert run([sys.executable, "sim.py"]) == "5 7\n"
     assert run([sys.executable, "-c", "import sim"]) == "5 7\n"
+
+
+def test_no_class_name_is_used_twice():
+    files = {
+        path.resolve() for top in ("rxapp", "hw", "sim") for path in (ROOT / top).rglob("*.py")
+    }
+    bodies = (ast.parse(path.read_text(encoding="utf-8")).body for path in files)
+    names = Counter(node.name for body in bodies for node in body if isinstance(node, ast.ClassDef))
+    assert "Link" in names
+    assert [name for name, count in names.items() if count > 1] == []

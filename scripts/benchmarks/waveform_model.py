@@ -44,7 +44,7 @@ def too_small(random: Generator) -> Draw:
 
 def noise(random: Generator) -> Draw:
     """White, and from half of λ to ten times it."""
-    silence = np.zeros(20_000, [float, complex][random.integers(2)])
+    silence: Samples = np.zeros(20_000, [float, complex][random.integers(2)])
     return _folded(_noisy(random, silence, 10 ** random.uniform(-0.3, 1)), 1)
 
 

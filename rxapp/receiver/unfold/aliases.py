@@ -6,7 +6,7 @@ product g of cyclotomic factors. Of all such tracks, the one of least power is t
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +73,7 @@ def _by_errors(samples: Signal, basis: "_Basis", judge: Predictor) -> Signal:
     if len(samples) < len(judge.taps) + 2 * count:
         return np.zeros(count)
     columns = [*basis.terms[: len(samples), 1:].T, samples]
-    triangle = np.linalg.qr(np.column_stack([judge.errors(x) for x in columns]), mode="r")
+    triangle: Any = np.linalg.qr(np.column_stack([judge.errors(x) for x in columns]), mode="r")
     variance = abs(triangle[-1, -1]) ** 2 / (len(samples) - len(judge.taps)) / judge.rails
     deviations = np.sqrt(max(variance, judge.variance)) / np.abs(np.diag(triangle)[:-1])
     margins = np.where(deviations < _SURE, 0, 3 * deviations)
@@ -148,7 +148,8 @@ class _Basis(NamedTuple):
 def _basis(length: int, factors: tuple[Factor, ...], rails: int) -> _Basis:
     """The impulse responses of ever more factors in series."""
     time = np.arange(length)
-    response, terms, zeros = (time == 0).astype(complex), [], []
+    response, terms = (time == 0).astype(complex), []
+    zeros: list[float] = []
     for factor in (*factors * _DEGREES, _DC):
         for zero in factor:
             turning = np.exp(2j * np.pi * zero * np.arange(12))[time % 12]

@@ -34,7 +34,7 @@ class RailCurve:
         if not any(self.bend):
             return straight
         t = np.clip(straight / self.reach, -1, 1)
-        return straight + t * t * np.polyval(np.float32(self.bend[::-1]), t)
+        return straight + t * t * np.polyval(np.array(self.bend[::-1], np.float32), t)
 
     def scaled(self, factor: float) -> "RailCurve":
         """The curve of a step that is `factor` times as large."""

@@ -43,8 +43,8 @@ def _draw_whole(axes: Axes, result: UnfoldedCapture) -> None:
         ends = np.column_stack([f.reduceat(values, starts) for f in (np.minimum, np.maximum)])
         axes.plot(times.repeat(2), ends.ravel(), color=colour, linewidth=0.7, label=label)
     if (marked := ~np.minimum.reduceat(result.found.trusted, starts)).any():
-        style = {"transform": axes.get_xaxis_transform(), "color": _UNTRUSTED, "label": "Untrusted"}
-        axes.plot(times[marked], np.full(marked.sum(), 0.015), "|", **style)
+        foot = axes.get_xaxis_transform()
+        axes.vlines(times[marked], 0, 0.03, _UNTRUSTED, transform=foot, label="Untrusted")
     axes.set_title("The whole record", loc="left")
 
 
