@@ -154,7 +154,7 @@ def _word_notes(channels: list[_Channel], first: NDArray[Any], signed: bool) -> 
     words = [label for label, parts in channels if label.bits and first[:, parts].real.min() >= 0]
     if signed and not any(label.bits for label, _ in channels):
         raise InputError("--signed needs words of a known width, headed as in data[11:0].")
-    how = "in two's complement" if signed else "unsigned"
+    how = "two's complement" if signed else "unsigned"
     return [f"Took {counted(len(words), 'column')} of words as {how} (--signed)."] if words else []
 
 
