@@ -61,9 +61,10 @@ def virtual_pluto(
         if overflow:
             yield from blocks_of(backend, 1)
             radio.inject("overflow")
-            while not (block := backend.read()).overflows:
+            while block := backend.read():
                 yield block
-            yield block
+                if block.overflows:
+                    break
         yield from blocks_of(backend, samples)
 
     with VirtualPluto() as radio:

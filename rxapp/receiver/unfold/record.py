@@ -76,7 +76,10 @@ def checked_readings(readings: ArrayLike) -> NDArray[Any]:
     except ValueError:
         raise InputError("readings must be a row of numbers.") from None
     if values.dtype.kind not in "iufc":
-        raise InputError(f"readings must be real or complex numbers, not {values.dtype} values.")
+        raise InputError(
+            f"readings must be real or complex numbers, not {values.dtype} values; "
+            "for a file give rxapp.read(path).samples."
+        )
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:

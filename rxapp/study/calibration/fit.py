@@ -106,12 +106,10 @@ def calibrate(folded: ArrayLike, reference: ArrayLike | None = None) -> Calibrat
     >>> round(calibrate((signal + 0.4) % 0.8 - 0.4).fold_threshold, 3)
     0.4
     """
-    output = np.asarray(folded, dtype=float)
-    _check_channel("folded", output)
+    output = _checked("folded", folded)
     if reference is None:
         return _calibrate_alone(output)
-    known = np.asarray(reference, dtype=float)
-    _check_channel("reference", known)
+    known = _checked("reference", reference)
     if len(known) != len(output):
         raise InputError(f"The reference has {len(known)} samples and the output {len(output)}.")
     return _calibrate_against(output, known)
@@ -176,7 +174,13 @@ def _calibrate_alone(output: Array) -> Calibration:
     )
 
 
-def _check_channel(name: str, samples: Array) -> None:
+def _checked(name: str, values: ArrayLike) -> Array:
+    if np.asarray(values).dtype.kind not in "biuf":
+        raise InputError(
+            f"The {name} channel must be real numbers, such as a column of rxapp.read(path).samples; "
+            "fit I and Q apart."
+        )
+    samples = np.asarray(values, dtype=float)
     if samples.ndim != 1 or len(samples) < _MIN_SAMPLES:
         raise InputError(
             f"The {name} channel has the shape {samples.shape}; a fit needs a row of "
@@ -187,6 +191,7 @@ def _check_channel(name: str, samples: Array) -> None:
         raise InputError(f"Sample {where} of the {name} channel is {samples[where]}; cut it out.")
     if np.ptp(samples) == 0:
         raise InputError(f"The {name} channel is constant, so it holds no signal; check --{name}.")
+    return samples
 
 
 def _objection(transfer: Transfer) -> str | None:
