@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rxapp.receiver.unfold.guesses import MAX_TAPS, SMALL_FAMILIES, bank
 from rxapp.receiver.unfold.predictor import (
     MEMORY,
     Predictor,
@@ -16,6 +17,7 @@ from rxapp.sim.core.errors import InputError
 
 _WINDOWS = 4096
 _AIM = 9.0  # the clearance that `choose_threshold` looks for
+_SHOWS = 0.04  # steps²: a filter's output that shows plainly through the fold
 
 
 def clearance(samples: Signal, fold_threshold: float, bits: int | None) -> float:
@@ -31,15 +33,33 @@ def clearance(samples: Signal, fold_threshold: float, bits: int | None) -> float
 
 
 def choose_threshold(samples: Signal, bits: int) -> float:
-    """The least λ, to two digits, that leaves a safe clearance; and so the finest steps.
+    """The least λ, to two digits, with a safe clearance and a sure cold start: the finest steps.
 
     With so few bits that no λ does, it is the least that comes near the best clearance.
     """
     covariance, count = _covariance(samples)
     peak = float(np.abs(np.ascontiguousarray(samples).view(samples.real.dtype)).max())
-    thresholds = [float(f"{value:.2g}") for value in 2 * peak * 1.15 ** np.arange(-70, 1)]
+    thresholds = [float(f"{value:.2g}") for value in 2 * peak * 1.15 ** np.arange(-54, 1)]
     found = np.array([_clearance(covariance, count, value, bits) for value in thresholds])
-    return thresholds[int(np.argmax(found >= min(_AIM, 0.8 * found.max())))]
+    safe = thresholds[int(np.argmax(found >= min(_AIM, 0.8 * found.max()))) :]
+    starts = []
+    for family in range(SMALL_FAMILIES + 1):
+        variances = _least_outputs(covariance, family, np.array(safe), bits)
+        starts.append(int(np.argmax(variances <= max(_SHOWS, 1.3 * variances[-1]))))
+        if not starts[-1]:
+            break
+    return safe[min(starts)]
+
+
+def _least_outputs(covariance: Signal, family: int, thresholds: Signal, bits: int) -> Signal:
+    """For each λ, the variance of the best of a cold start's filters, in steps²."""
+    rails = rails_of(covariance)
+    filters = bank(family, rails == 2)
+    signal, white = (
+        np.sum(filters @ matrix[:MAX_TAPS, :MAX_TAPS] * filters.conj(), axis=1).real
+        for matrix in (covariance / rails, differenced_white(MAX_TAPS) * 4.0**-bits / 12)
+    )
+    return np.min(signal / (2 * thresholds[:, None]) ** 2 + white, axis=1)
 
 
 def _covariance(samples: Signal) -> tuple[np.ndarray, int]:

@@ -177,8 +177,8 @@ def _calibrate_alone(output: Array) -> Calibration:
 def _checked(name: str, values: ArrayLike) -> Array:
     if np.asarray(values).dtype.kind not in "biuf":
         raise InputError(
-            f"The {name} channel must be real numbers, such as a column of rxapp.read(path).samples; "
-            "fit I and Q apart."
+            f"The {name} channel must be real numbers, such as a column of "
+            "rxapp.read(path).samples; fit I and Q apart."
         )
     samples = np.asarray(values, dtype=float)
     if samples.ndim != 1 or len(samples) < _MIN_SAMPLES:
