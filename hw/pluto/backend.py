@@ -20,6 +20,7 @@ from rxapp.sim.core.stream import RADIO_IQ, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 
 _SAMPLES_PER_SYMBOL = 8
+_BUFFER_SECONDS = 0.04
 _COLD_START_SECONDS, _MOST_QUEUED = 2.0, 2**23  # the samples that wait while the receiver locks
 
 
@@ -87,8 +88,11 @@ class PlutoBackend:
         uri = self._resources.enter_context(reachable(self._uri))
         self._resources.enter_context(libiio.hushed())
         rate_hz = asked.sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
-        queue_s = min(_COLD_START_SECONDS, _MOST_QUEUED / rate_hz) if asked.signal else 0
-        self._reader = RadioReader(uri, self._pluto, rate_hz, self._waveform, queue_s)
+        pluto, queue_s = self._pluto, 0.0
+        if asked.signal:  # the adaptive receiver works in spurts, and adds latency anyway
+            pluto = replace(pluto, buffer_size=pluto.buffer_samples(rate_hz, _BUFFER_SECONDS))
+            queue_s = min(_COLD_START_SECONDS, _MOST_QUEUED / rate_hz)
+        self._reader = RadioReader(uri, pluto, rate_hz, self._waveform, queue_s)
         self._resources.callback(self._reader.close)
         self._resources.callback(self._end_recording)
         radio = self._reader.radio

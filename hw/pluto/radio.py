@@ -1,7 +1,6 @@
 """Setting a Pluto up for a run, and leaving it silent and as it was found."""
 
 import contextlib
-import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from rxapp.sim.core.options import real_number
 
 _HIGHEST_RATE_HZ = 61.44e6
 _USB_RATE_HZ = 4e6
-_LONGEST_BUFFER_SECONDS = 0.02
 _TIMEOUT_SECONDS = 2.0
 _ROUNDING_HZ, _ROUNDING_DB = 10, 0.1
 _FIRST_RX_GAIN_DB = 30.0
@@ -36,9 +34,7 @@ class Radio:
     ) -> None:
         self.connection = Connection(uri)
         self.sample_rate_hz = sample_rate_hz
-        self.buffer_size = settings.buffer_size or 2 ** int(
-            math.log2(max(sample_rate_hz, LOWEST_RATE_HZ) * _LONGEST_BUFFER_SECONDS)
-        )
+        self.buffer_size = settings.buffer_samples(sample_rate_hz)
         self.rx_gain_db = _FIRST_RX_GAIN_DB
         self.notes: list[str] = []
         self._settings = settings

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import math
 import queue
+import sys
 import threading
 import time
 from dataclasses import replace
@@ -22,6 +23,7 @@ from rxapp.sim.core.stream import Block, Status
 
 _LEAST_QUEUE_SECONDS = 0.25
 _POLL_SECONDS = 0.05
+_SWITCH_SECONDS = 0.001
 _NOTHING = np.empty((0, 2), np.int16)
 _NOT_MUTED = "It could not be muted: if it still has power, unplug it."
 
@@ -129,6 +131,8 @@ class RadioReader:
         self._epoch = 0, time.monotonic()
         self._outage = Outage("the radio", self._settings.reconnects, 2 * buffer_s)
         self._stopping.clear()
+        # Each buffer takes a dozen calls, and each waits this long for a busy thread's GIL.
+        sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
         self._thread = threading.Thread(target=self._run, name="radio", daemon=True)
         self._thread.start()
 

@@ -1,5 +1,6 @@
 """The Pluto's settings. The device's own ranges are checked once it is open."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,7 +34,9 @@ class PlutoSettings:
     rf_bandwidth_hz: float | None = option(
         None, "The analog filters' width, in Hz. Default: the sample rate.", flag="--rf-bandwidth"
     )
-    buffer_size: int | None = option(None, "Samples a receive buffer. Default: 10 to 20 ms.")
+    buffer_size: int | None = option(
+        None, "Samples a receive buffer. Default: 10 to 20 ms, and twice that with --modulation."
+    )
     buffer_count: int = option(16, "Receive buffers that the radio queues.")
     digital_loopback: bool = option(False, "Loop TX to RX inside the chip, with no RF.")
     no_tx: bool = option(False, "Only receive: another rxapp transmits the test signal.")
@@ -63,6 +66,11 @@ class PlutoSettings:
             )
         if self.digital_loopback and self.no_tx:
             raise InputError("--digital-loopback receives what is sent, so drop --no-tx.")
+
+    def buffer_samples(self, sample_rate_hz: float, longest_s: float = 0.02) -> int:
+        """--buffer-size, or else the largest power of two that lasts no longer than this."""
+        fitting = 2 ** int(math.log2(max(sample_rate_hz, LOWEST_RATE_HZ) * longest_s))
+        return self.buffer_size or min(fitting, MAX_BUFFER_SAMPLES)
 
 
 @dataclass(frozen=True)
