@@ -10,9 +10,9 @@ the point of it that leaves only the tones.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -158,9 +158,9 @@ class _Comb:
         """Variances for an orbit's lines that allow the fewest and weakest tones, if any do."""
         others = self._noise.copy()
         others[np.concatenate(self._orbits)] = _HEIGHTS[1] ** 2
-        for height, choices in self._hypotheses(len(lines)):
+        for hypotheses in self._hypotheses(len(lines)):
             best, least = None, math.inf
-            for choice in choices:
+            for height, choice in hypotheses:
                 is_tone = np.isin(np.arange(len(lines)), choice)
                 is_tone |= is_tone[::-1] & (self._rails == 1)
                 variances = others.copy()
@@ -173,12 +173,11 @@ class _Comb:
                 return best
         return None
 
-    def _hypotheses(self, lines: int) -> Iterator[tuple[float, list[tuple[int, ...]]]]:
-        """Heights, and which of an orbit's lines may be tones so high; the simplest first."""
+    def _hypotheses(self, lines: int) -> Iterator[Iterable[tuple[float, tuple[int, ...]]]]:
+        """Heights, and which of an orbit's lines may be tones so high: one, and then two."""
         places = range(lines if self._rails == 2 else -(-lines // 2))
         for count in (1, 2) if 4 <= len(places) <= _MAX_LINES_FOR_PAIRS else (1,):
-            for height in _HEIGHTS[count - 1 :]:
-                yield height, list(combinations(places, count))
+            yield product(_HEIGHTS[count - 1 :], combinations(places, count))
 
     def _nearest(self, amplitudes: Matrix, variances: NDArray[np.float64]) -> Matrix:
         """The amplitudes of the sequence of whole numbers that lies nearest to these."""
