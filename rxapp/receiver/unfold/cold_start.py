@@ -29,6 +29,7 @@ from rxapp.receiver.unfold.spectrum import (
     hidden_lines,
     improved,
 )
+from rxapp.receiver.unfold.tones import sharpened
 from rxapp.receiver.unfold.track import Mark, Unfolding
 from rxapp.receiver.unfold.tracker import WrapTracker, measure
 
@@ -83,6 +84,8 @@ def cold_start(
             search.scan_steps(filters, _STEPS[is_given])
         filters, found = best_filters(search.differences(), filters)
         if found[0] > chance_coherence(readings):
+            if SMALL_FAMILIES <= family < FAMILIES:
+                filters = sharpened(search.differences(), filters)
             fit = search.tracked(improved(search.differences, filters), is_low_pass=not family)
             best = max(best, fit, key=_merit)
         if best.share > _ENOUGH:

@@ -10,7 +10,7 @@ the point of it that leaves only the tones.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import combinations, product
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.unfold.lattice import Matrix, nearest_wraps, reduced_root
+from rxapp.receiver.unfold.lattice import Basis, Matrix, nearest_wraps, reduced_root
 from rxapp.receiver.unfold.predictor import MEMORY, rails_of
 from rxapp.receiver.unfold.spectrum import Signal, near_power
 
@@ -32,8 +32,9 @@ _HEIGHTS = (3.0, 60.0, 1200.0)  # of a tone, in steps
 _DRIFT = 0.005  # steps a sample, by which a true signal may climb
 _LINE_COST = 4.0  # nats, for saying where it is
 _LEAST_GAIN = 6.0  # nats
+_CHANCE = 0.1
 _NEVER_SETTLED = 2  # lines in an orbit: a tone's own leaves too few others to go by
-_MAX_LINES_FOR_PAIRS = 20
+_PAIRED = range(4, 21)  # lines in an orbit: with more, trying two tones takes too long
 
 
 class _Orbit(NamedTuple):
@@ -55,7 +56,7 @@ def find_pattern(samples: Signal) -> tuple[Signal | None, frozenset[int]]:
     periods = frozenset(
         orbit.period
         for orbit, tones in lit
-        if tones > 2 or len(orbit.frequencies) <= _NEVER_SETTLED
+        if tones > 2 or len(orbit.frequencies) <= max(_NEVER_SETTLED, tones * 2 / rails_of(head))
     )
     if steps is None:
         return None, periods
@@ -144,10 +145,10 @@ class _Comb:
         observed, variances = self._amplitudes.copy(), self._noise.copy()
         for lines in self._orbits:
             if (found := self._tones(lines)) is None:
-                observed[lines] = 0  # a true comb, which the wraps must leave alone
+                observed[lines], variances[lines] = 0, 0.1  # touch it only as the others need
             else:
                 variances[lines] = found
-        alias = self._nearest(observed, variances)
+        alias = self._nearest(observed, self._basis(variances))
         gain = self._costs(self._amplitudes) - self._costs(self._amplitudes - alias)
         if gain.sum() < _LEAST_GAIN * 2 / self._rails:
             return None
@@ -155,9 +156,13 @@ class _Comb:
         return wraps if self._rails == 2 else wraps.real
 
     def _tones(self, lines: NDArray[np.intp]) -> NDArray[np.float64] | None:
-        """Variances for an orbit's lines that allow the fewest and weakest tones, if any do."""
+        """Variances for an orbit's lines that allow the fewest and weakest tones, if any do.
+
+        Tones that are many or high enough explain any comb, so a fit must be beyond chance.
+        """
         others = self._noise.copy()
         others[np.concatenate(self._orbits)] = _HEIGHTS[1] ** 2
+        given = self._chance(self._basis(others))
         for hypotheses in self._hypotheses(len(lines)):
             best, least = None, math.inf
             for height, choice in hypotheses:
@@ -165,30 +170,45 @@ class _Comb:
                 is_tone |= is_tone[::-1] & (self._rails == 1)
                 variances = others.copy()
                 variances[lines] = self._noise[lines] + height**2 * is_tone
-                left = self._amplitudes - self._nearest(self._amplitudes, variances)
-                is_clean = (np.abs(left[lines]) ** 2 < _LINE * variances[lines]).all()
-                if is_clean and (cost := self._costs(left)[lines].sum()) < least:
+                basis = self._basis(variances)
+                left = self._amplitudes - self._nearest(self._amplitudes, basis)
+                misfit = max(float(np.mean(np.abs(left[lines]) ** 2 / variances[lines])), 1.0)
+                chance = len(hypotheses) * self._chance(basis) / given
+                is_sure = chance * min(misfit, _LINE) ** (len(lines) * self._rails / 2) < _CHANCE
+                if is_sure and misfit < _LINE and (cost := self._costs(left)[lines].sum()) < least:
                     best, least = variances[lines], cost
             if best is not None:
                 return best
         return None
 
-    def _hypotheses(self, lines: int) -> Iterator[Iterable[tuple[float, tuple[int, ...]]]]:
-        """Heights, and which of an orbit's lines may be tones so high: one, and then two."""
+    def _hypotheses(self, lines: int) -> Iterator[list[tuple[float, tuple[int, ...]]]]:
+        """Heights, and which of an orbit's lines may be tones so high: none, one, and two."""
         places = range(lines if self._rails == 2 else -(-lines // 2))
-        for count in (1, 2) if 4 <= len(places) <= _MAX_LINES_FOR_PAIRS else (1,):
-            yield product(_HEIGHTS[count - 1 :], combinations(places, count))
+        yield [(0.0, ())]
+        yield list(product(_HEIGHTS, combinations(places, 1)))
+        if len(places) in _PAIRED:
+            yield list(product(_HEIGHTS[1:2], combinations(places, 2)))
 
-    def _nearest(self, amplitudes: Matrix, variances: NDArray[np.float64]) -> Matrix:
-        """The amplitudes of the sequence of whole numbers that lies nearest to these."""
-        window = self._waves[: len(amplitudes)]  # so many values fix the sequence
-        values, spread = window @ amplitudes, window * np.sqrt(variances)
+    def _basis(self, variances: NDArray[np.float64]) -> Basis:
+        """The lattice, by as many values as there are lines, which fix a sequence."""
+        spread = self._waves[: len(variances)] * np.sqrt(variances)
         if self._rails == 1:
-            values, spread = values.real + 0j, np.hstack([spread.real, spread.imag])
+            spread = np.hstack([spread.real, spread.imag])
         # The covariance itself is too ill-conditioned to factor.
         root = np.linalg.qr(spread.conj().T, mode="r").conj().T
-        basis = reduced_root(root * np.sign(np.diag(root).real))
-        return np.linalg.solve(window, -nearest_wraps(values, basis))
+        return reduced_root(root * np.sign(np.diag(root).real))
+
+    def _chance(self, basis: Basis) -> float:
+        """That arbitrary amplitudes lie as near to a lattice point as the variances allow."""
+        widths = math.sqrt(2 * math.pi * math.e / self._rails) * np.diag(basis.root).real
+        return float(np.prod(np.minimum(widths, 1) ** self._rails))
+
+    def _nearest(self, amplitudes: Matrix, basis: Basis) -> Matrix:
+        """The amplitudes of the sequence of whole numbers that lies nearest to these."""
+        window = self._waves[: len(amplitudes)]
+        values = window @ amplitudes
+        wraps = nearest_wraps(values if self._rails == 2 else values.real + 0j, basis)
+        return np.linalg.solve(window, -wraps)
 
     def _costs(self, amplitudes: Matrix) -> NDArray[np.float64]:
         ratios = np.abs(amplitudes) ** 2 / self._noise

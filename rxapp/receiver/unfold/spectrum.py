@@ -119,6 +119,25 @@ class Periodogram:
         correlation[0] = correlation[0].real * (1 + 1e-11) + 1e-9
         return toeplitz(correlation if self._is_complex else correlation.real)
 
+    def lines(self) -> list[float]:
+        """The frequencies of the lines that the filters let through, the strongest first."""
+        whitened = np.abs(self._sums[-1]) ** 2 / self._gains[-1]
+        is_line = _is_peak(whitened) & (whitened > _LINE * np.median(whitened))
+        return self._ranked(is_line, whitened / self._gains[-1])
+
+    def nulls(self) -> list[float]:
+        """The frequencies at which the filters together let least through, the deepest first."""
+        return self._ranked(_is_peak(-self._gains[-1]), -self._gains[-1])
+
+    def _ranked(self, chosen: NDArray[np.bool_], merits: NDArray[Any]) -> list[float]:
+        frequencies = np.fft.fftfreq(len(chosen))
+        chosen = chosen & (self._is_complex | (frequencies >= 0))
+        return frequencies[chosen][np.argsort(-merits[chosen])].tolist()
+
+
+def _is_peak(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return (values > np.roll(values, 1)) & (values >= np.roll(values, -1))
+
 
 def hidden_lines(filters: Matrix, variance: float, size: int) -> Matrix:
     """The differences' covariance for the strongest tones that could hide in the filters' nulls.
@@ -126,8 +145,7 @@ def hidden_lines(filters: Matrix, variance: float, size: int) -> Matrix:
     `variance` is that of their outputs. The periodogram cannot see such tones, or understates them.
     """
     gains = np.mean(np.abs(np.fft.fft(filters.conj(), _FINE_BINS)) ** 2, axis=0)
-    is_null = (gains < np.roll(gains, 1)) & (gains <= np.roll(gains, -1))
-    powers = is_null * np.minimum(variance / (gains + 1e-30), _MAX_HIDDEN_POWER)
+    powers = _is_peak(-gains) * np.minimum(variance / (gains + 1e-30), _MAX_HIDDEN_POWER)
     return toeplitz(_FINE_BINS * np.fft.ifft(powers)[:size])
 
 
