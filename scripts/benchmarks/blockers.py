@@ -23,8 +23,8 @@ _SCORED = slice(64, 64 + _SYMBOLS)
 _MOST_OVER_IDEAL = 2.5
 _MOST_LOST_BY_A_SWITCH = 5000
 _FLAWS = {
-    "step_error": (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1),
-    "jitter": (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1),
+    "step_error": (0.001, 0.01, 0.03, 0.1, 0.25),
+    "jitter": (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03),
 }
 
 
