@@ -19,9 +19,11 @@ Array = NDArray[np.float64]
 _MIN_FOLDS = 3
 _LOW_CLEARANCE = 4.0
 _FOLDS_FOR_A_BEND = 40
+_LEVELS_FOR_A_BEND = 12
 # The share of the errors' variance that a bend may leave, by whether it undoes compression. Noise
 # after the fold mimics the other kind.
 _BEND_PAYS = {True: 0.93, False: 0.7}
+_HARM = 0.1  # what a nominal step may add to that variance
 _MAX_OUTLIERS = 256
 # A keener predictor would learn a periodic signal's distortion, and hide it from the fit.
 _WHITE_VARIANCE = 0.1**2
@@ -66,13 +68,16 @@ def refitted(
     amounts, bent = best(of_curve)
     gains, bends = 1 + amounts[:rails], amounts[rails:].reshape(-1, rails).T
     pays = _BEND_PAYS[bool(bends[:, 1::2].sum() > 0)] / max(*high / low, 1) ** 2
-    if bent < pays * line and folds >= _FOLDS_FOR_A_BEND and np.abs(gains - 1).max() < 0.4:
+    may_bend = folds >= _FOLDS_FOR_A_BEND and len(np.unique(values[0])) >= _LEVELS_FOR_A_BEND
+    if may_bend and bent < pays * line and np.abs(gains - 1).max() < 0.4:
         found = zip(straight, gains.tolist(), bends.tolist(), strict=True)
         fitted = tuple(replace(r.scaled(1 / gain), bend=tuple(bend)) for r, gain, bend in found)
         return FoldCurve(fitted, tuple((low * steps).tolist()))
     deviation = np.sqrt(line / count)
     slack, ratios = 4 * deviation / np.sqrt(weakest) + 1e-3, np.array(nominal.steps) / steps
-    if np.all(np.abs(ratios - (low + high) / 2) < 1.2 * np.abs(high - low) + slack):
+    off = ratios - low
+    is_harmless = np.abs(off).max() < 0.05 and off @ gram[of_wraps, of_wraps] @ off < _HARM * line
+    if is_harmless or np.all(np.abs(ratios - (low + high) / 2) < 1.2 * np.abs(high - low) + slack):
         return FoldCurve(nominal.rails, nominal.steps)
     fitted = tuple(rail.scaled(factor) for rail, factor in zip(straight, low.tolist(), strict=True))
     return FoldCurve(fitted, tuple(rail.step for rail in fitted))

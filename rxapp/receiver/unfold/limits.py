@@ -17,6 +17,7 @@ from rxapp.sim.core.errors import InputError
 
 _WINDOWS = 4096
 _AIM = 9.0  # the clearance that `choose_threshold` looks for
+_MAX_DRIFT = 10.0  # in λ; under more, a ramp in the wraps is slow to show
 _SHOWS = 0.04  # steps²: a filter's output that shows plainly through the fold
 
 
@@ -39,7 +40,8 @@ def choose_threshold(samples: Signal, bits: int) -> float:
     """
     covariance, count = _covariance(samples)
     peak = float(np.abs(np.ascontiguousarray(samples).view(samples.real.dtype)).max())
-    thresholds = [float(f"{value:.2g}") for value in 2 * peak * 1.15 ** np.arange(-54, 1)]
+    values = 2 * peak * 1.15 ** np.arange(-54, 1)
+    thresholds = [float(f"{value:.2g}") for value in values[values > _drift(samples) / _MAX_DRIFT]]
     found = np.array([_clearance(covariance, count, value, bits) for value in thresholds])
     safe = thresholds[int(np.argmax(found >= min(_AIM, 0.8 * found.max()))) :]
     starts = []
@@ -49,6 +51,13 @@ def choose_threshold(samples: Signal, bits: int) -> float:
         if not starts[-1]:
             break
     return safe[min(starts)]
+
+
+def _drift(samples: Signal) -> float:
+    """The deviation of the signal's part near DC."""
+    taper = np.hanning(MEMORY)[: len(samples)]
+    blocks = samples[: len(samples) // len(taper) * len(taper)].reshape(-1, len(taper))
+    return float(np.std(blocks @ taper) / taper.sum())
 
 
 def _least_outputs(covariance: Signal, family: int, thresholds: Signal, bits: int) -> Signal:
