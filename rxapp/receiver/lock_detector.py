@@ -87,14 +87,26 @@ def objection(soft: Symbols, midway: Symbols, slicer: Slicer, fitted: int) -> st
     for period in range(1, min(2 * fitted, _LONGEST_PERIOD, len(soft) // 3)):
         if np.mean(indices[period:] == indices[:-period]) > 0.9:  # the taps can fit any few tones
             return f"the symbols repeat after {period}, as they would if the input were only tones"
-    counts = np.bincount(indices)
-    shares = counts[counts > 0] / len(soft)
+    alternate = indices[::2]  # since a smaller constellation that spins would visit every point
+    counts = np.bincount(alternate)
+    shares = counts[counts > 0] / len(alternate)
     used = math.exp(-shares @ np.log(shares))
-    if used < 0.62 * size * -math.expm1(-len(soft) / size):
+    if used < 0.62 * size * -math.expm1(-len(alternate) / size):
         return f"the symbols use only about {used:.0f} of the {size} points of {name}"
     if rival := _better_fit(soft[:2048], slicer):
         return f"the symbols look like {rival}, not {name}"
     return ""
+
+
+def is_made_up(soft: Symbols, unequalised: Symbols) -> bool:
+    """Whether the equaliser has built these symbols from neighbouring ones of a smaller
+    constellation, as 2·a + b makes 16-QAM of QPSK. That leaves them correlated."""
+
+    def correlation(values: Symbols) -> float:
+        shared = [abs(np.vdot(values[:-lag], values[lag:])) ** 2 for lag in range(1, 9)]
+        return math.sqrt(sum(shared)) / float(power(values).sum() + 1e-30)
+
+    return correlation(soft) > correlation(unequalised) + 0.1 + 1 / math.sqrt(len(soft))
 
 
 def _rotation_scores(soft: Symbols, slicer: Slicer) -> Floats:
@@ -107,7 +119,7 @@ def _half_turned(soft: Symbols, slicer: Slicer) -> Symbols:
 
 
 def _better_fit(soft: Symbols, slicer: Slicer) -> str:
-    """A larger constellation can pass for a smaller one in noise; its likelihood tells."""
+    """In noise one constellation can pass for another; their likelihoods tell."""
     if slicer.error_powers(soft).mean() < 0.03:
         return ""
     real = slicer.constellation.is_real
@@ -117,6 +129,9 @@ def _better_fit(soft: Symbols, slicer: Slicer) -> str:
         for rival in rivals
         if len(rival.points) > len(slicer.points)
     }
+    if slicer.constellation.name == "psk8":  # which holds QPSK twice over
+        qpsk = _rival("qpsk")
+        fits["qpsk"] = max(_best_likelihood(y, qpsk) for y in (soft, _half_turned(soft, qpsk)))
     best = max(fits, key=fits.__getitem__, default="")
     rails = len(soft) * (1 if real else 2)
     return best if best and (fits[best] - _best_likelihood(soft, slicer)) * rails > 6 else ""

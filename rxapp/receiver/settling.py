@@ -119,11 +119,12 @@ def _fitted(
     later = np.array([halves[1], np.roll(halves[0], -1)])
     midway = np.multiply(sync.equaliser.apply(later), each_symbol(factors(1j * phases)))
     judged = soft[present], midway[present], slicer, len(weights)
-    if not front.nominal.preamble and (objection := lock_detector.objection(*judged)):
-        progress = 3 if "gather" in objection else 4
-        return NoLock(
-            progress, count, "decisions", f"{objection}. Check the modulation and the pulse."
-        )
+    objection = "" if front.nominal.preamble else lock_detector.objection(*judged)
+    if not objection and lock_detector.is_made_up(soft[present], inputs[present, 0]):
+        objection = f"the symbols are of a smaller constellation than {slicer.constellation.name}"
+    if objection:
+        finding = f"{objection}. Check the modulation and the pulse."
+        return NoLock(3 if "gather" in objection else 4, count, "decisions", finding)
     ratio = front.nominal.samples_per_symbol / clock.period
     if abs(ratio - 1) > RATE_TOLERANCE:
         finding = f"the signal is there, but at {ratio:.4g} times that symbol rate. Correct it."

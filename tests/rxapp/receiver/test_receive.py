@@ -140,6 +140,7 @@ def test_memory_does_not_grow_with_the_stream():
 
 
 NOISE = np.random.default_rng(0).normal(size=2 * len(CLEAN.samples)).view(complex)
+SPINNING = RadioLink("qpsk", symbols=2000, carrier_error=0.125, esn0_db=20).samples
 REAL_IF = RadioLink("bpsk", symbols=2000, real=True, carrier=1.25, esn0_db=20).samples
 
 
@@ -156,6 +157,7 @@ REAL_IF = RadioLink("bpsk", symbols=2000, real=True, carrier=1.25, esn0_db=20).s
         (None, {"modulation": "qpsk"}, "decisions: .*qpsk"),
         (None, {"modulation": "qam64"}, r"decisions: .*\d+ of the 64 points"),
         (np.tile(NOISE[:80], 200) + NOISE[:16_000] / 30, {}, "decisions: "),
+        (SPINNING, {"modulation": "psk8"}, "(decisions|carrier): .*psk8"),
         (CLEAN.samples[:50], {}, "signal: no stretch of 48 symbols"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
