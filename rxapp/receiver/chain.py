@@ -65,7 +65,7 @@ class Chain:
 
     def _demodulated(self, found: Unfolded) -> list[Reception]:
         # Samples that are merely doubtful are mostly right, and the symbols show when they are not.
-        parts = self._demodulator.push(found.samples, ~found.lost)
+        parts = self._demodulator.push(found.samples, ~found.lost if found.lost.any() else True)
         if len(found):
             self.unfolded, self._failure = found, found.failure or self._failure
         if parts[-1].locked:

@@ -154,7 +154,9 @@ class Demodulator:
                     held = min(held, max(sure, 0))
                 elif 0 < sure < count == held < abs(goal - symbol):
                     held = count = sure  # the next window's preamble will tell
-            if held < count and size > shortest:
+            # A second pass cannot mend a clock or a channel that changes within the window.
+            is_unsteady = window and count > 8 * SHORTEST_WINDOW and window.surprise > 0.2
+            if (held < count or is_unsteady) and size > shortest:
                 size = min(size // 2, held + MARGIN) // BLOCK * BLOCK
                 continue
             if window and held:
@@ -178,7 +180,10 @@ class Demodulator:
         count = -(-count // BLOCK) * BLOCK
         first, start = (symbol - count, symbol + MARGIN) if backward else (symbol, symbol - MARGIN)
         window = track(self._front, sync, first, count, backward, refit)
-        if window and not refit and window.sync.error_power > 1.1 * sync.error_power:
+        is_worse = window and (
+            window.sync.error_power > 1.1 * sync.error_power or window.swell > 1.4
+        )
+        if is_worse and not refit:
             window = track(self._front, sync, first, count, backward, refit := True)
         surprise = window.surprise if window else 0.0
         for _ in range(2):

@@ -25,6 +25,7 @@ _UNTRUSTED_SYMBOLS = 2.0  # erased on each side of untrusted samples
 _TRAINED_SYMBOLS = 6000
 _SHARE_SYMBOLS = 1024
 _STEADY_SYMBOLS = 2048
+_SWELL_BLOCKS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,8 @@ class TrackedWindow:
     offsets: NDArray[np.complex128]
     surprise: float
     """How much the old estimates' errors added to the noise, as a share of it."""
+    swell: float
+    """The error power of the worst stretch over the mean, unless it is known to vary."""
 
     def sync_at(self, symbol: int) -> Synchronisation:
         """The estimates with which to go on from a symbol."""
@@ -104,6 +107,9 @@ def track(
     relative, _, chosen[3] = smooth(errors / (mean_error + 1e-30), sums.counts, 0, chosen[3], refit)
     noise = slicer.noise(mean_error * np.maximum(relative, 0.3) + 1e-12)
 
+    stretches = errors[: len(errors) // _SWELL_BLOCKS * _SWELL_BLOCKS].reshape(-1, _SWELL_BLOCKS)
+    swell = 1.0 if chosen[3] else stretches.mean(axis=1).max(initial=0) / (mean_error + 1e-30)
+
     floor = max(float(sums.errors.sum() / sums.counts.sum()), _NOISE_FLOOR)
     clock, timing_error, clock_symbols = _retime(front, sync, first, sums, slope)
     oscillator, logs = _retune(sync, first, count, logs, trend)
@@ -129,7 +135,7 @@ def track(
         learnt = replace(learnt, equaliser=equaliser, image=sync.image + image)
         surprise += 4 * mismatch + abs(image) ** 2 / floor
     return TrackedWindow(
-        first, soft, indices, bad, noise, learnt, logs, offsets / (from_dc or 1), surprise
+        first, soft, indices, bad, noise, learnt, logs, offsets / (from_dc or 1), surprise, swell
     )
 
 
