@@ -16,7 +16,6 @@ _ROUNDS = 3
 _LINES, _NULLS = 4, 6
 _SHAPES = ((1 / 2000, 90.0), (1 / 400, 83.0))  # a tone's band: its width, and its height in dB
 _SCAN = 100  # places for a second tone that shows nowhere
-_AMPLE = 0.75  # times the best coherence: if the whole pool reaches it, the spectrum will do
 
 
 def sharpened(differences: Signal, filters: Matrix) -> Matrix:
@@ -24,8 +23,6 @@ def sharpened(differences: Signal, filters: Matrix) -> Matrix:
     is_complex = np.iscomplexobj(differences)
     filters, found = best_filters(differences, filters)
     for _ in range(_ROUNDS):
-        if found[-1] > _AMPLE * found[0]:
-            break
         useful = filters[found >= min(max(found[0] / 3, chance_coherence(differences)), found[0])]
         periodogram = Periodogram(differences, useful)
         guesses = _pairs(periodogram.lines()[:_LINES], periodogram.nulls()[:_NULLS], is_complex)
