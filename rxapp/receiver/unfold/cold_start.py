@@ -29,7 +29,7 @@ from rxapp.receiver.unfold.spectrum import (
     hidden_lines,
     improved,
 )
-from rxapp.receiver.unfold.tones import sharpened
+from rxapp.receiver.unfold.tones import sharpened, two_tone_covariance
 from rxapp.receiver.unfold.track import Mark, Unfolding
 from rxapp.receiver.unfold.tracker import WrapTracker, measure
 
@@ -45,6 +45,7 @@ _CLEAN_COHERENCE = 0.2
 _LEAST_PREDICTION_GAIN = 1.2
 _UNFOLDED_NOISE = 3.4  # a clearance that folded noise does not reach
 _ROUNDS = 4
+_TWO_TONES = range(SMALL_FAMILIES, FAMILIES)
 _THINNED = (Mark.STRAY, Mark.DOUBTFUL)  # a doubtful stretch may join two aliases
 _ENOUGH = 0.8  # of the readings
 
@@ -84,9 +85,9 @@ def cold_start(
             search.scan_steps(filters, _STEPS[is_given])
         filters, found = best_filters(search.differences(), filters)
         if found[0] > chance_coherence(readings):
-            if SMALL_FAMILIES <= family < FAMILIES:
+            if family in _TWO_TONES:
                 filters = sharpened(search.differences(), filters)
-            fit = search.tracked(improved(search.differences, filters), is_low_pass=not family)
+            fit = search.tracked(improved(search.differences, filters), family)
             best = max(best, fit, key=_merit)
         if best.share > _ENOUGH:
             break
@@ -129,16 +130,16 @@ class _Search:
             self._choose(list(self._curve.variants(_NEAR_STEPS, bent=straight)), filters[:4])
         return np.diff(self._curve.values(self._readings))
 
-    def tracked(self, filters: Matrix, is_low_pass: bool) -> Fit:
+    def tracked(self, filters: Matrix, family: int) -> Fit:
         """Follow the signal with each estimate of its spectrum in turn, until one serves well."""
         best = Fit(self._curve)
-        for covariance in self._covariances(filters, is_low_pass):
+        for covariance in self._covariances(filters, family):
             best = max(best, self._refitted(covariance), key=_merit)
             if best.share > _ENOUGH and best.clearance > _AMPLE_CLEARANCE:
                 break
         return best
 
-    def _covariances(self, filters: Matrix, is_low_pass: bool) -> Iterator[Matrix]:
+    def _covariances(self, filters: Matrix, family: int) -> Iterator[Matrix]:
         differences, rails = self.differences(), rails_of(self._readings)
         size, found = MEMORY // rails - 1, coherence(differences, filters)
         covariance = Periodogram(differences, filters).covariance(size)
@@ -147,7 +148,9 @@ class _Search:
         implied = (filters[0] @ covariance[:MAX_TAPS, :MAX_TAPS] @ filters[0].conj()).real
         covariance *= np.clip(variance / implied, 0.4, 1)
         yield covariance
-        if is_low_pass:  # outliers whiten the periodogram
+        if family in _TWO_TONES:
+            yield two_tone_covariance(differences, filters, size)
+        if family == 0:  # outliers whiten the periodogram
             tried = np.concatenate([filters, bank(0, rails == 2)])
             yield likeliest_low_pass(tried, coherence(differences, tried), size, rails == 2)
         if found[0] > _CLEAN_COHERENCE:

@@ -41,9 +41,9 @@ def bank(family: int, is_complex: bool) -> Matrix:
     return distinct(np.concatenate([shortest(reduced_basis(c), rows) for c in covariances]))
 
 
-def beside_blockers(bands: tuple[Band, ...], is_complex: bool) -> Matrix:
-    """The best few filters for a low-pass signal beside these bands."""
-    return shortest(reduced_basis(_covariance(MAX_TAPS - 1, (*_BEDS[0], *bands), is_complex)), 6)
+def beside_blockers(bands: tuple[Band, ...], size: int, is_complex: bool) -> NDArray[Any]:
+    """The covariance of a low-pass signal beside these bands, in units of its noise."""
+    return _covariance(size, (*_BEDS[0], *bands), is_complex)
 
 
 def likeliest_low_pass(

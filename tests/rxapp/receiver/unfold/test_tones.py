@@ -37,7 +37,8 @@ def test_a_true_comb_is_left_alone_and_said_to_be_open():
 
 
 @pytest.mark.parametrize(
-    "blockers", ["1.7:40", "1.5:40,-1.8:35", "1.6:40,-1.9:40", "-1.5649:40,1.9389:35"]
+    "blockers",
+    ["1.7:40", "1.5:40,-1.8:35", "1.6:40,-1.9:40", "-1.5649:40,1.9389:35", "-1.7:40,1.75:40"],
 )
 def test_every_wrap_is_right_beside_these_tones(blockers):
     sent = rxapp.transmit(np.random.default_rng(0).integers(16, size=1000), "qam16", 8)
