@@ -18,6 +18,7 @@ from rxapp.study.sweep.result import Result
 Cell = tuple[float, str]
 """The value that colours a cell of a map, and its text."""
 
+_LEAST_IDEAL_ERRORS = 20  # under this, the closed form is the better divisor
 _BLOCKER_COLOURS = ("#1f6fb2", "#7a1f5c", "#b5458f", "#dd9cc5")
 _HEAT_MAPS = ("block", "exhaustive", "iter-sis", "cbhf", "b2r2", "prediction")
 _MAP_TITLES = {
@@ -120,7 +121,10 @@ def _heat_maps(results: Results) -> Figure:
 
 def _bits_map(results: Results) -> Figure:
     def over_bound(point: Point, result: Result) -> Cell:
-        value = (result.ser or result.ser_high) / ideal_ser(point.link)
+        ideal_errors = result.ideal_errors or 0
+        is_counted = ideal_errors >= _LEAST_IDEAL_ERRORS
+        ideal = ideal_errors / result.symbols if is_counted else ideal_ser(point.link)
+        value = (result.ser or result.ser_high) / ideal
         text = f"{value:.1f}" if value < 10 else f"{value:.0f}"
         if result.erased_symbols == result.symbols:
             return value, "erased"
@@ -129,7 +133,7 @@ def _bits_map(results: Results) -> Figure:
     link = next(iter(results)).link
     figure = Figure((9, 6.6), layout="constrained")
     figure.suptitle(
-        f"SER over the ideal receiver's {ideal_ser(link):.2e}, on emulated streams: "
+        "SER over the ideal receiver's on the same noise. Emulated streams: "
         f"8-PAM, λ = {link.fold_threshold:g}, SNR {link.snr_db:.1f} dB",
         fontsize=11,
     )
@@ -138,7 +142,7 @@ def _bits_map(results: Results) -> Figure:
     for axes, (detector, title) in zip(grid.flat, _MAP_TITLES.items(), strict=True):
         image = _draw_map(axes, by_detector[detector], over_bound, LogNorm(1, 1 / ideal_ser(link)))
         axes.set_title(title, fontsize=10)
-    figure.colorbar(image, ax=grid, label="SER / bound (1 is ideal)", shrink=0.7)
+    figure.colorbar(image, ax=grid, label="SER / ideal SER", shrink=0.7)
     return figure
 
 
