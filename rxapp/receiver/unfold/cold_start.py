@@ -184,7 +184,10 @@ class _Search:
                 break
             old = curve
             if not self._is_fixed:
-                curve = refitted(curve, self._nominal, readings, track, predictor) or unseen
+                curve = (
+                    refitted(curve, self._nominal, readings, track, predictor, self._is_given)
+                    or unseen
+                )
             best = Fit(curve, predictor.clearance, predictor, share)
             is_same = curve.rails == old.rails and predictor.clearance < 1.15 * before.clearance
             if share > 0.98 and is_same:

@@ -23,14 +23,20 @@ _LEVELS_FOR_A_BEND = 12
 # The share of the errors' variance that a bend may leave, by whether it undoes compression. Noise
 # after the fold mimics the other kind.
 _BEND_PAYS = {True: 0.93, False: 0.7}
-_HARM = 0.1  # what a nominal step may add to that variance
+# What a given step may add to that variance, by whether the readings span just that step.
+_HARM = {True: 0.4, False: 0.1}
 _MAX_OUTLIERS = 256
 # A keener predictor would learn a periodic signal's distortion, and hide it from the fit.
 _WHITE_VARIANCE = 0.1**2
 
 
 def refitted(
-    curve: FoldCurve, nominal: FoldCurve, readings: Signal, track: Unfolding, predictor: Predictor
+    curve: FoldCurve,
+    nominal: FoldCurve,
+    readings: Signal,
+    track: Unfolding,
+    predictor: Predictor,
+    is_given: bool,
 ) -> FoldCurve | None:
     """`curve`, fitted to these tracks; `nominal` if that does as well; None if folds are few."""
     wraps, is_sound = np.round(track.samples - track.values), track.marks > int(Mark.DOUBTFUL)
@@ -75,8 +81,8 @@ def refitted(
         return FoldCurve(fitted, tuple((low * steps).tolist()))
     deviation = np.sqrt(line / count)
     slack, ratios = 4 * deviation / np.sqrt(weakest) + 1e-3, np.array(nominal.steps) / steps
-    off = ratios - low
-    is_harmless = np.abs(off).max() < 0.05 and off @ gram[of_wraps, of_wraps] @ off < _HARM * line
+    off, harm = ratios - low, is_given * _HARM[abs(nominal.rails[0].reach - 0.5) < 2e-3]
+    is_harmless = np.abs(off).max() < 0.05 and off @ gram[of_wraps, of_wraps] @ off < harm * line
     if is_harmless or np.all(np.abs(ratios - (low + high) / 2) < 1.2 * np.abs(high - low) + slack):
         return FoldCurve(nominal.rails, nominal.steps)
     fitted = tuple(rail.scaled(factor) for rail, factor in zip(straight, low.tolist(), strict=True))

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from rxapp.receiver.unfold.cold_start import SAMPLES
 from rxapp.receiver.unfold.spectrum import Signal
 
 _MAX_WAIT = 16  # windows
 _THOROUGH_EVERY = 8
-_LATEST = 4000  # readings
 _CHANGED = 0.15  # in the log of the readings' roughness
 
 
@@ -30,14 +30,23 @@ class Retries:
             return True
         return (
             window > self._failed_at
-            and abs(roughness(readings[-_LATEST:]) - self._roughness) > _CHANGED
+            and abs(_roughness(readings[-SAMPLES:]) - self._roughness) > _CHANGED
         )
 
-    def failed(self, window: int, readings: Signal) -> None:
-        """Count a failure."""
-        self._due = window + min(2 ** min(self._failures, 8), _MAX_WAIT)
+    def part_of(self, readings: Signal) -> Signal:
+        """One of the loudest, since silence says nothing of a signal; another at each attempt."""
+        last = max(len(readings) - SAMPLES, 0)
+        parts = [readings[at : at + SAMPLES] for at in (last, *range(0, last, SAMPLES))]
+        levels = [round(_roughness(part)) for part in parts]
+        loudest = [part for part, level in zip(parts, levels, strict=True) if level == max(levels)]
+        return loudest[len(loudest) // 2 if self._failures == 1 else 0]
+
+    def failed(self, window: int, readings: Signal, was_near: bool) -> None:
+        """Count a failure. A first near miss is worth another attempt at once."""
+        is_urgent = was_near and not self._failures and len(readings) > 2 * SAMPLES
+        self._due = window + (0 if is_urgent else min(2 ** min(self._failures, 8), _MAX_WAIT))
         self._failures, self._failed_at = self._failures + 1, window
-        self._roughness = roughness(readings[-_LATEST:])
+        self._roughness = _roughness(readings[-SAMPLES:])
 
     def hurry(self) -> None:
         """Allow an attempt at once."""
@@ -48,6 +57,6 @@ class Retries:
         self._failures //= 2
 
 
-def roughness(readings: Signal) -> float:
+def _roughness(readings: Signal) -> float:
     """The log of the variance of their differences."""
     return math.log(float(np.var(np.diff(readings))) + 1e-300)

@@ -11,7 +11,7 @@ from rxapp.receiver.unfold.curve_fit import refitted
 from rxapp.receiver.unfold.periodic import short_period
 from rxapp.receiver.unfold.predictor import MIN_CLEARANCE, Predictor
 from rxapp.receiver.unfold.result import Unfolded
-from rxapp.receiver.unfold.retries import Retries, roughness
+from rxapp.receiver.unfold.retries import Retries
 from rxapp.receiver.unfold.spectrum import Signal
 from rxapp.receiver.unfold.track import Mark, Unfolding
 from rxapp.receiver.unfold.tracker import MIN_GAP, WrapTracker
@@ -23,6 +23,7 @@ _UNSETTLED = 128  # at a window's end, which later samples may yet change
 _LOOK_BACK = 4096
 _LONG_GAP = 96
 _WORTH_A_START = 100
+_NEAR_MISS = 2.0  # a clearance
 _SPARE_PREDICTORS = 3
 _REFIT_EVERY = 64  # windows, while nothing changes
 _CHANGED = 1.25  # times the errors' variance
@@ -130,7 +131,7 @@ class Unfolder:
         rows = slice(-cold_start.SAMPLES, None)
         part = Unfolding(track.values[rows], track.samples[rows], track.marks[rows])
         part = part.with_values(curve.values(readings[rows]))
-        if not (found := refitted(curve, curve, readings[rows], part, predictor)):
+        if not (found := refitted(curve, curve, readings[rows], part, predictor, bool(self._step))):
             return track
         self._curve, self._curve_clearance = found, predictor.clearance
         return track.with_values(found.values(readings))
@@ -172,9 +173,7 @@ class Unfolder:
         assert self._curve
         is_fixed = bool(track.marks[past:].any() and self._curve.jumps)
         nominal = self._curve if is_fixed else FoldCurve.spanning(unknown, self._step)
-        # The last of the loudest parts, since silence says nothing of the signal beside it.
-        parts = [unknown[at : at + cold_start.SAMPLES] for at in _offsets(len(unknown))]
-        part = max(parts[::-1], key=lambda part: round(roughness(part)))
+        part = self._retries.part_of(unknown)
         is_thorough = self._retries.is_thorough
         fit = cold_start.cold_start(part, nominal, bool(self._step), is_fixed, is_thorough)
         before = np.count_nonzero(track.marks[past:])
@@ -193,7 +192,7 @@ class Unfolder:
             self._failure = ""
         else:
             self._failure = _explanation(fit, self._step)
-            self._retries.failed(self._windows, unknown)
+            self._retries.failed(self._windows, unknown, was_near=fit.clearance > _NEAR_MISS)
         return track
 
     def _cover(self, track: Unfolding, past: int, predictors: list[Predictor]) -> None:
@@ -255,11 +254,6 @@ def _final(track: Unfolding) -> int:
         start = track.stretches(Mark.DOUBTFUL, Mark.DOUBTFUL)[-1][0]
         return int(np.clip(start - _UNSETTLED, len(track) - _LOOK_BACK, end))
     return end
-
-
-def _offsets(count: int) -> list[int]:
-    last = max(count - cold_start.SAMPLES, 0)
-    return [*range(0, last, cold_start.SAMPLES), last]
 
 
 def _alike(first: FoldCurve, second: FoldCurve) -> bool:
