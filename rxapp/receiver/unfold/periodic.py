@@ -195,7 +195,7 @@ class _Comb:
         if self._rails == 1:
             spread = np.hstack([spread.real, spread.imag])
         # The covariance itself is too ill-conditioned to factor.
-        root = np.linalg.qr(spread.conj().T, mode="r").conj().T
+        root = np.asarray(np.linalg.qr(spread.conj().T, mode="r")).conj().T
         return reduced_root(root * np.sign(np.diag(root).real))
 
     def _chance(self, basis: Basis) -> float:
@@ -207,8 +207,8 @@ class _Comb:
         """The amplitudes of the sequence of whole numbers that lies nearest to these."""
         window = self._waves[: len(amplitudes)]
         values = window @ amplitudes
-        wraps = nearest_wraps(values if self._rails == 2 else values.real + 0j, basis)
-        return np.linalg.solve(window, -wraps)
+        wraps = nearest_wraps((values if self._rails == 2 else values.real).astype(complex), basis)
+        return np.linalg.solve(window, -wraps).astype(complex)
 
     def _costs(self, amplitudes: Matrix) -> NDArray[np.float64]:
         ratios = np.abs(amplitudes) ** 2 / self._noise

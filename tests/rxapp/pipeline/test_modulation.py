@@ -167,3 +167,11 @@ def test_a_reference_may_be_bits_or_indices(tmp_path, text):
     (tmp_path / "sent.txt").write_text(text)
     pattern = read_reference(tmp_path / "sent.txt", Link(), Signal("qam16"))
     assert pattern.indices.ravel().tolist() == [0, 6, 15, 9]
+
+
+def test_the_conventional_adc_meets_a_blocker_that_comes_late(run):
+    figures = run(Limits(symbols=60_000), **flags(**BENCH | {"blocker": "1.7:40@20000"})).figures
+    assert figures.errors - figures.erased_symbols < 2 * figures.ser_bound * figures.symbols
+    assert figures.erased_symbols < 5000
+    assert figures.ser_conventional > 0.1
+    assert figures.conventional_bits in (10, 11)
