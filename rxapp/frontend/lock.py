@@ -58,6 +58,7 @@ class PilotLock:
         self._air, self._tuner, self._history = air, tuner, history
         self._scale = math.sqrt(power(air.preamble).mean())
         self._preamble = (air.preamble / self._scale).astype(np.complex64)
+        self._variance = float(np.var(self._preamble))
         self.pilots = PilotTracker(air, start, pilot_frequencies)
         self.pilots.measure(history, start + ACQUISITION_FRAMES * air.frame_samples)
         self._dc = history.mean(start, start + ACQUISITION_FRAMES * air.frame_samples)
@@ -127,7 +128,7 @@ class PilotLock:
     def _measure(self, errors: Symbols) -> None:
         """Update the noise from each frame's preamble, or find that one is amiss."""
         rails = np.stack([errors.real**2, errors.imag**2], axis=-1).mean(axis=1)
-        totals, signal = rails.sum(axis=1), float(np.var(self._preamble))
+        totals, signal = rails.sum(axis=1), self._variance
         usual = self._error_powers.sum() or float(np.median(totals))
         self._frames_measured = min(self._frames_measured + len(errors), _NOISE_MEMORY_FRAMES)
         self._error_powers += (rails - self._error_powers).sum(axis=0) / self._frames_measured
@@ -155,8 +156,10 @@ class PilotLock:
 
     def _fit_clock(self) -> None:
         """The line through the pilots' times. Symbol 0 opens the next segment, in mid-frame."""
-        period, position = np.polyfit(self.pilots.times - self._time, self.pilots.positions, 1)
-        self._clock = SymbolClock(0, position, period)
+        times, positions = self.pilots.times - self._time, self.pilots.positions
+        centred = times - (middle := times.mean())
+        period = centred @ (positions - positions[0]) / (centred @ centred)
+        self._clock = SymbolClock(0, positions.mean() - middle * period, period)
 
     def _tune(self) -> None:
         shape, pilots = self._air.receive_filter, self.pilots

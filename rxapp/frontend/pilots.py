@@ -65,6 +65,7 @@ class PilotTracker:
 
     def __init__(self, air: AirFormat, start: int, frequencies: NDArray[np.float64]) -> None:
         self._frame, self._sent = air.frame_samples, air.pilots
+        self._spacing = float(np.ptp(self._sent))
         self._frequencies = self._tuned_to = frequencies
         self._probes = self._make_probes()
         self._first = start + self._frame
@@ -79,7 +80,7 @@ class PilotTracker:
     @property
     def times(self) -> NDArray[np.float64]:
         """The transmitter's time at each position, in symbols, up to a constant."""
-        return np.diff(self._logs.imag)[:, 0] / (2 * np.pi * np.ptp(self._sent))
+        return (self._logs[:, 1] - self._logs[:, 0]).imag / (2 * np.pi * self._spacing)
 
     @property
     def log_gains(self) -> NDArray[np.complex128]:
@@ -89,7 +90,7 @@ class PilotTracker:
     @property
     def samples_per_symbol(self) -> float:
         """As received."""
-        return float(np.ptp(self._sent) / np.ptp(self._frequencies))
+        return float(self._spacing / (self._frequencies[1] - self._frequencies[0]))
 
     @property
     def centre(self) -> float:
@@ -123,7 +124,7 @@ class PilotTracker:
         expected = 2 * np.pi * self._frequencies * self._frame
         slips = np.rint((expected - np.diff(self._logs.imag, axis=0)) / (2 * np.pi))
         self._logs[1:] += 2j * np.pi * slips.cumsum(axis=0)
-        advance = np.diff(self._logs.imag, axis=0).mean(axis=0)
+        advance = (self._logs[-1] - self._logs[0]).imag / (len(self._logs) - 1)
         self._frequencies = advance / (2 * np.pi * self._frame)
         if np.abs(self._frequencies - self._tuned_to).max() * self._frame > _RETUNE_TURNS_PER_FRAME:
             self._tuned_to = self._frequencies
