@@ -28,7 +28,7 @@ _FLAWS = {
 }
 
 
-class Scene(NamedTuple):
+class BlockerScene(NamedTuple):
     """Blockers at random frequencies, and the converter that meets them."""
 
     level_db: float
@@ -62,7 +62,12 @@ class Trial(NamedTuple):
         return self.errors - self.erased <= _MOST_OVER_IDEAL * self.ideal_errors
 
 
-SCENES = (Scene(40, 0, 2, 5), Scene(60, 0, 4, 6), Scene(20, 1, 4, 6), Scene(40, 1, 8, 7))
+SCENES = (
+    BlockerScene(40, 0, 2, 5),
+    BlockerScene(60, 0, 4, 6),
+    BlockerScene(20, 1, 4, 6),
+    BlockerScene(40, 1, 8, 7),
+)
 
 
 def rows(quick: bool) -> Iterator[Row]:
@@ -81,7 +86,7 @@ def rows(quick: bool) -> Iterator[Row]:
         yield Row(f"{scene}: the most that {few} draws of {few} bear", ", ".join(borne))
 
 
-def trial(scene: Scene, seed: int, flaws: rxapp.Flaws | None = None) -> Trial:
+def trial(scene: BlockerScene, seed: int, flaws: rxapp.Flaws | None = None) -> Trial:
     """One draw. The receiver is told the nominal λ, and nothing of the blocker or the flaws."""
     sent, samples, ideal = _draw(scene, seed)
     readings = rxapp.fold(samples, scene.fold_threshold, scene.bits, flaws, seed)
@@ -98,7 +103,7 @@ def trial(scene: Scene, seed: int, flaws: rxapp.Flaws | None = None) -> Trial:
     return Trial(int(wrong.sum()), int(erased.sum()), int(ideal_wrong.sum()))
 
 
-def _draw(scene: Scene, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _draw(scene: BlockerScene, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     generator = np.random.default_rng([seed, 1])
     offsets = generator.uniform(1.3, 2, scene.blockers) * generator.choice([-1, 1], scene.blockers)
     blockers = (
@@ -110,7 +115,7 @@ def _draw(scene: Scene, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return draw(signal, _SAMPLES_PER_SYMBOL, _SCORED.stop + _SCORED.start, seed)
 
 
-def _steady(scene: Scene, draws: int, has_target: bool) -> Row:
+def _steady(scene: BlockerScene, draws: int, has_target: bool) -> Row:
     trials = [trial(scene, seed) for seed in range(draws)]
     good = [one for one in trials if one.is_good]
     measured = f"{len(good)} of {draws} within {_MOST_OVER_IDEAL} ×"
@@ -125,7 +130,7 @@ def _steady(scene: Scene, draws: int, has_target: bool) -> Row:
     return Row(str(scene), measured, target, met if has_target else None, _ser(trials))
 
 
-def _changing(scene: Scene, draws: int) -> Row:
+def _changing(scene: BlockerScene, draws: int) -> Row:
     trials = [trial(scene, seed) for seed in range(draws)]
     lost = max(one.erased for one in trials)
     how, target, most = "switched on", "under 5,000, all marked", _MOST_LOST_BY_A_SWITCH - 1
@@ -136,7 +141,7 @@ def _changing(scene: Scene, draws: int) -> Row:
     return Row(f"{scene}, {how}", measured, target, met, _ser(trials))
 
 
-def _borne(scene: Scene, flaw: str, draws: int) -> str:
+def _borne(scene: BlockerScene, flaw: str, draws: int) -> str:
     """The last size of the flaw, going up, at which every draw stays good."""
     borne = f"under {_FLAWS[flaw][0]:g}"
     for size in _FLAWS[flaw]:

@@ -37,7 +37,7 @@ _GUARD_SYMBOLS = 64  # at each end: received, but not scored
 _MAX_SAMPLES = 2**25
 
 
-class Draw(NamedTuple):
+class Transmission(NamedTuple):
     """One transmission."""
 
     sent: Indices
@@ -121,7 +121,7 @@ def run(point: Point, number: int, wanted: int) -> Tally:
     return tally
 
 
-def draw(signal: Modulated, samples_per_symbol: float, symbols: int, seed: int) -> Draw:
+def draw(signal: Modulated, samples_per_symbol: float, symbols: int, seed: int) -> Transmission:
     """Random symbols through the channel, from the first one's peak on."""
     channel, points = signal.channel, constellation(signal.modulation).points
     sent = np.random.default_rng(seed).integers(len(points), size=symbols)
@@ -131,7 +131,7 @@ def draw(signal: Modulated, samples_per_symbol: float, symbols: int, seed: int) 
     white = channel_noise(channel, samples_per_symbol, seed)
     shift = -channel.carrier_offset / samples_per_symbol
     noise = matched(lambda at, n: white(at, n) * oscillator(shift, at, n), spacing, signal.pulse)
-    return Draw(sent, samples(0, int(symbols * spacing)), points[sent] + noise(0, symbols))
+    return Transmission(sent, samples(0, int(symbols * spacing)), points[sent] + noise(0, symbols))
 
 
 @lru_cache(maxsize=64)
