@@ -27,10 +27,11 @@ class Chain:
     def __init__(
         self, nominal: Nominal, fold_threshold: float | None, latency_symbols: int, workers: int = 1
     ) -> None:
-        self._unfolder = None if fold_threshold == math.inf else Unfolder(fold_threshold)
+        window = round(latency_symbols * nominal.samples_per_symbol / 2)
+        self._unfolder = None if fold_threshold == math.inf else Unfolder(fold_threshold, window)
         self._demodulator = Demodulator(nominal, latency_symbols)
         self._pool = ThreadPoolExecutor(1) if workers > 1 else None
-        self._unfolding: deque[Future[Unfolded]] = deque()
+        self._unfolding: deque[Future[list[Unfolded]]] = deque()
         self._failure = ""
         self._balance = 0  # samples lost less samples unfolded, since the last lock
         self.unfolded: Unfolded | None = None
@@ -44,10 +45,11 @@ class Chain:
         parts = []
         for block in blocks:
             if self._pool:  # with a copy, since the caller may reuse its array
-                self._unfolding.append(self._pool.submit(self._unfolder.push, block.copy()))
+                self._unfolding.append(self._pool.submit(self._unfolder.push_parts, block.copy()))
                 parts += self._caught_up(leave=_AHEAD)
             else:
-                parts += self._demodulated(self._unfolder.push(block))
+                for found in self._unfolder.push_parts(block):
+                    parts += self._demodulated(found)
         return self._explained(parts or self._demodulator.push(readings[:0].real))
 
     def flush(self, lost: int = 0) -> list[Reception]:
@@ -60,7 +62,8 @@ class Chain:
     def _caught_up(self, leave: int) -> list[Reception]:
         parts = []
         while self._unfolding and (len(self._unfolding) > leave or self._unfolding[0].done()):
-            parts += self._demodulated(self._unfolding.popleft().result())
+            for found in self._unfolding.popleft().result():
+                parts += self._demodulated(found)
         return parts
 
     def _demodulated(self, found: Unfolded) -> list[Reception]:

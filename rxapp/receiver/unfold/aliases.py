@@ -48,10 +48,13 @@ def find_alias(samples: Signal, predictor: Predictor, judge: Predictor, caution:
         for factor in _FACTORS[predictor.rails]
         if min(map(predictor.density, factor)) > _HIDDEN_DENSITY
     ]
-    basis = _basis(len(samples), (_DC, *hidden), predictor.rails)
-    seen = basis.terms @ _by_errors(samples[:_JUDGED], basis, judge)
-    amounts, open_periods = _by_power(samples - seen, basis, caution)
-    choices = [seen + basis.terms @ amounts, seen]
+    choices: list[Signal] = [np.zeros(1, np.int8)]
+    open_periods: frozenset[int] = frozenset()
+    if hidden or np.ptp(samples.view(np.float32)) > len(samples) / 4:  # else there is no ramp
+        basis = _basis(len(samples), (_DC, *hidden), predictor.rails)
+        seen = basis.terms @ _by_errors(samples[:_JUDGED], basis, judge)
+        amounts, open_periods = _by_power(samples - seen, basis, caution)
+        choices = [seen + basis.terms @ amounts, seen]
     if len(samples) >= _LEAST_FOR_A_COMB:
         pattern, combs = find_pattern(samples - choices[0])
         choices[:0], open_periods = (

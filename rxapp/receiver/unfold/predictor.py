@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from rxapp.receiver.unfold import greedy
 from rxapp.receiver.unfold.branches import Beam, outlier_cost_of
 from rxapp.receiver.unfold.lattice import Basis, reduced_basis
+from rxapp.receiver.unfold.paths import Paths, empty_paths
 from rxapp.receiver.unfold.spectrum import Signal
 from rxapp.receiver.unfold.tree import Tree, factor, make_tree
 
@@ -58,6 +59,7 @@ class Predictor:
     ) -> None:
         self.covariance, self.count, self.outlier_rate = covariance, count, outlier_rate
         self.rails, self._ample = rails_of(covariance), ample
+        self._rooms: dict[tuple[tuple[int, ...], int], Paths] = {}
         # Akaike's final prediction error: what a fit to few windows is worth on others.
         orders = np.arange(int(min(len(covariance), count / 3 + 2)))
         penalty = (count + orders) / (count - orders)
@@ -140,6 +142,12 @@ class Predictor:
             precision = tree.half_precision / np.float32(looser)
             tree = tree._replace(half_precision=precision, top_precision=precision.max())
             yield tree, beam._replace(allowance=0.9, alarm=12.0, outlier_cost=1e9), back
+
+    def room(self, tree: Tree, beam: Beam) -> Paths:
+        """Working memory for one of those searches, kept for the next."""
+        if (key := (tree.influence.shape, beam.width)) not in self._rooms:
+            self._rooms[key] = empty_paths(tree, beam)
+        return self._rooms[key]
 
     @property
     def outlier_cost(self) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rxapp.receiver.unfold import greedy
 from rxapp.receiver.unfold.greedy import NO_CODES
 from rxapp.receiver.unfold.predictor import Predictor
-from rxapp.receiver.unfold.search import Span, empty_paths, search
+from rxapp.receiver.unfold.search import Span, search
 from rxapp.receiver.unfold.spectrum import Signal
 
 _GUARD_NATS = 9.0
@@ -59,6 +59,10 @@ class Unfolding:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def part(self, rows: slice) -> "Unfolding":
+        """A view of these samples."""
+        return Unfolding(self.values[rows], self.samples[rows], self.marks[rows])
 
     def mirrored(self, start: int, stop: int) -> "Unfolding":
         """A copy of a part, with time reversed."""
@@ -136,7 +140,7 @@ def _follow(
         free = max(first + 4 * rails, (trouble - back) // rails * rails, known * rails - back)
         start = max(first, free - predictor.memory)
         span = Span(start, free, max(reached + back, first + greedy.TAPS + rails), _MAX_WORK)
-        kept, paths = unfolded[free : reached + 1].copy(), empty_paths(tree, beam)
+        kept, paths = unfolded[free : reached + 1].copy(), predictor.room(tree, beam)
         passed, end, *_ = search(
             NO_CODES,
             values,

@@ -6,6 +6,7 @@ import numpy as np
 
 from rxapp.receiver.unfold import cold_start
 from rxapp.receiver.unfold.aliases import Level
+from rxapp.receiver.unfold.backlog import Backlog
 from rxapp.receiver.unfold.curve import FoldCurve
 from rxapp.receiver.unfold.curve_fit import refitted
 from rxapp.receiver.unfold.periodic import short_period
@@ -25,7 +26,8 @@ _LONG_GAP = 96
 _WORTH_A_START = 100
 _NEAR_MISS = 2.0  # a clearance
 _SPARE_PREDICTORS = 3
-_REFIT_EVERY = 64  # windows, while nothing changes
+_CALM = 8  # windows
+_REFIT_EVERY = 32  # windows, while nothing changes
 _CHANGED = 1.25  # times the errors' variance
 _FALLEN = 0.9  # times the clearance
 
@@ -34,64 +36,57 @@ class Unfolder:
     """Unfolds a stream whose spectrum is unknown, and whose λ may be.
 
     The windows follow from the readings alone, so the blocks' sizes do not matter. The samples
-    come with the converter's compression undone.
+    come with the converter's compression undone. While nothing changes the windows grow, up to
+    `longest_window`, which bounds the delay.
     """
 
-    def __init__(self, fold_threshold: float | None = None) -> None:
+    def __init__(
+        self, fold_threshold: float | None = None, longest_window: int = 4 * WINDOW
+    ) -> None:
         self._step = None if fold_threshold is None else 2 * fold_threshold
-        self._blocks: list[Signal] = []
-        self._held = 0
+        self._backlog = Backlog()
+        self._longest_window, self._calm_windows = min(max(longest_window, WINDOW), 4 * WINDOW), 0
         self._dtype = np.dtype(np.float32)
         self._curve: FoldCurve | None = None
         self._tracker: WrapTracker | None = None
         self._spares: list[Predictor] = []
         self._history: Unfolding | None = None
         self._windows, self._retries = 0, Retries()
-        self._curve_clearance = 0.0  # when the curve was last fitted
+        self._curve_clearance = 0.0  # when the curve was last fitted; infinite while it drifts
         self._failure = ""
         self._open_periods: frozenset[int] = frozenset()
 
     def push(self, readings: Signal) -> Unfolded:
         """Take finite readings, real or complex, and return the samples that are now final."""
+        return Unfolded.join(self.push_parts(readings))
+
+    def push_parts(self, readings: Signal) -> list[Unfolded]:
+        """The same, a window a part, which spares a copy. There is at least one."""
+        parts = []
         if len(readings):
             self._dtype = np.result_type(readings, np.float32)
-            self._blocks.append(readings.astype(self._dtype, copy=False))
-            self._held += len(readings)
-        parts = self._drain(WINDOW)
-        if len(readings) and self._blocks:  # the caller may reuse its array
-            self._blocks[-1] = self._blocks[-1].copy()
-        return Unfolded.join(parts or [self._result(None, slice(0))])
+            self._backlog.append(readings.astype(self._dtype, copy=False))
+            while len(self._backlog) >= self._window:
+                parts.append(self._next(is_last=False))
+            self._backlog.keep()
+        return parts or [self._result(None, slice(0))]
 
     def flush(self) -> Unfolded:
         """Return the rest. What has been learnt is kept for any readings that follow."""
-        return Unfolded.join(self._drain(1) or [self._result(None, slice(0))])
+        return self._next(is_last=True) if len(self._backlog) else self._result(None, slice(0))
 
-    def _drain(self, least: int) -> list[Unfolded]:
-        parts = []
-        while self._held >= least:
-            window, past = self._take(), len(self._history or ())
-            is_last = least < WINDOW
-            track = self._unfolded(window, is_last)
-            done = len(window) if is_last else _final(track)
-            parts.append(self._result(track, slice(past, done)))
-            kept = len(window) if is_last else max(done - _HISTORY, 0)
-            arrays = (track.values, track.samples, track.marks)
-            self._history = Unfolding(*(array[kept:done] for array in arrays))
-            self._held -= kept
-            while kept and kept >= len(self._blocks[0]):
-                kept -= len(self._blocks.pop(0))
-            if kept:
-                self._blocks[0] = self._blocks[0][kept:]
-        return parts
+    @property
+    def _window(self) -> int:
+        return self._longest_window if self._calm_windows >= _CALM else WINDOW
 
-    def _take(self) -> Signal:
-        if len(self._blocks[0]) >= WINDOW:
-            return self._blocks[0][:WINDOW]
-        parts, wanted = [], WINDOW
-        for block in self._blocks:
-            parts.append(block[:wanted])
-            wanted -= len(parts[-1])
-        return np.concatenate(parts)
+    def _next(self, is_last: bool) -> Unfolded:
+        past = len(self._history or ())
+        track = self._unfolded(self._backlog.head(self._window), is_last)
+        done = len(track) if is_last else _final(track)
+        kept = len(track) if is_last else max(done - _HISTORY, 0)
+        self._history = track.part(slice(kept, done))
+        self._backlog.drop(kept)
+        return self._result(track, slice(past, done))
 
     def _unfolded(self, readings: Signal, is_last: bool) -> Unfolding:
         """Carry on the track, cover what it leaves with known predictors, and then find more."""
@@ -107,11 +102,14 @@ class Unfolder:
             self._retries.relax()
         else:
             track = self._recovered(readings, track, past, is_last)
+        self._calm_windows = self._calm_windows + 1 if is_whole else 0
         if not (tracker := self._tracker):
             return track
         self._open_periods |= tracker.open_periods()
         is_due = self._windows % _REFIT_EVERY == 2 or tracker.predictor.count < 2048
-        if is_due or not is_whole or (len(track) > _HISTORY and tracker.misfit(track) > _CHANGED):
+        if has_changed := len(track) > _HISTORY and tracker.misfit(track) > _CHANGED:
+            self._calm_windows = 0
+        if is_due or has_changed or not is_whole or self._curve_clearance == math.inf:
             track = self._with_curve_refitted(readings, track, tracker)
             tracker.learn(track, past)
             if track.marks[-WINDOW // 4 :].all():
@@ -129,11 +127,11 @@ class Unfolder:
         if not curve.jumps:  # its range may be that of a quiet start
             curve = FoldCurve.spanning(readings, curve.steps[0])
         rows = slice(-cold_start.SAMPLES, None)
-        part = Unfolding(track.values[rows], track.samples[rows], track.marks[rows])
-        part = part.with_values(curve.values(readings[rows]))
+        part = track.part(rows).with_values(curve.values(readings[rows]))
         if not (found := refitted(curve, curve, readings[rows], part, predictor, bool(self._step))):
             return track
-        self._curve, self._curve_clearance = found, predictor.clearance
+        is_drifting = bool(curve.jumps) and not _alike(found, curve, 0.003)
+        self._curve, self._curve_clearance = found, math.inf if is_drifting else predictor.clearance
         return track.with_values(found.values(readings))
 
     def _carried_on(self, readings: Signal) -> Unfolding:
@@ -250,15 +248,15 @@ def _final(track: Unfolding) -> int:
     if not track.marks[-_LOOK_BACK:].all():
         start = track.stretches(Mark.LOST, Mark.LOST)[-1][0]
         return min(start, end) if start > WINDOW // 4 else len(track) - _LOOK_BACK
-    if track.marks[-_LOOK_BACK // 2 :].min() == Mark.DOUBTFUL:
+    if track.marks[-_LOOK_BACK // 2 :].min() == int(Mark.DOUBTFUL):
         start = track.stretches(Mark.DOUBTFUL, Mark.DOUBTFUL)[-1][0]
         return int(np.clip(start - _UNSETTLED, len(track) - _LOOK_BACK, end))
     return end
 
 
-def _alike(first: FoldCurve, second: FoldCurve) -> bool:
+def _alike(first: FoldCurve, second: FoldCurve, tolerance: float = 0.01) -> bool:
     pairs = zip(first.steps, second.steps, strict=True)
-    return bool(second.jumps) and all(abs(one / other - 1) < 0.01 for one, other in pairs)
+    return bool(second.jumps) and all(abs(one / other - 1) < tolerance for one, other in pairs)
 
 
 def _explanation(fit: cold_start.Fit, step: float | None) -> str:

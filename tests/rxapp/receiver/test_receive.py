@@ -129,8 +129,8 @@ def test_memory_does_not_grow_with_the_stream():
     link = RadioLink("qpsk", per_symbol=5, symbols=100_000, esn0_db=20, cutoff=0.9)
     readings, held = fold(link.samples, 0.7, 5), []
     receiver = rxapp.Receiver(**link.settings(), fold_threshold=0.7, latency_symbols=4096)
-    receiver.push(readings[:100_000])
     tracemalloc.start()
+    receiver.push(readings[:100_000])
     for block in np.array_split(readings[100_000:], 40):
         heard = receiver.push(block)
         held.append(tracemalloc.get_traced_memory()[0])
