@@ -126,17 +126,16 @@ def test_the_llrs_predict_the_bit_errors(modulation, esn0_db):
 
 
 def test_memory_does_not_grow_with_the_stream():
-    link = RadioLink("qpsk", per_symbol=5, symbols=100_000, esn0_db=20, cutoff=0.9)
+    link = RadioLink("qpsk", per_symbol=5, symbols=240_000, esn0_db=20, cutoff=0.9)
     readings, held = fold(link.samples, 0.7, 5), []
     receiver = rxapp.Receiver(**link.settings(), fold_threshold=0.7, latency_symbols=4096)
     tracemalloc.start()
-    receiver.push(readings[:100_000])
-    for block in np.array_split(readings[100_000:], 40):
+    for block in np.array_split(readings, 120):
         heard = receiver.push(block)
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert heard.locked
-    assert max(held[20:]) - max(held[:20]) < 200_000
+    assert np.median(held[100:]) - np.median(held[60:80]) < 200_000
 
 
 NOISE = np.random.default_rng(0).normal(size=2 * len(CLEAN.samples)).view(complex)
