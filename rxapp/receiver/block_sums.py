@@ -14,18 +14,13 @@ class BlockSums:
     def __init__(
         self, soft: Symbols, decided: Symbols, bad: NDArray[np.bool_], rotating_dc: Symbols
     ) -> None:
-        sums = np.empty((9, len(soft) // BLOCK))
-        _sum_blocks(soft, decided, bad, rotating_dc, sums)
-        self.counts, self.energies, self.errors, self._real_errors, self.timing = sums[:5]
-        self._by_decision, self._by_dc = sums[5] + 1j * sums[6], sums[7] + 1j * sums[8]
-
-    def gain_errors(self) -> NDArray[np.complex128]:
+        sums, means = np.empty((5, len(soft) // BLOCK)), np.empty((2, len(soft) // BLOCK), complex)
+        _sum_blocks(soft, decided, bad, rotating_dc, sums, means)
+        self.counts, self.energies, self.errors, self._real_errors, self.timing = sums
+        self.gain_errors = means[0]
         """The real part is the gain's, and the imaginary part the phase's."""
-        return self._by_decision * (1 / (self.energies + 1e-30))
-
-    def dc_errors(self) -> NDArray[np.complex128]:
+        self.dc_errors = means[1]
         """As multiples of `rotating_dc`."""
-        return self._by_dc * (1 / (self.counts + 1e-30))
 
     def error_powers(self, real: bool) -> NDArray[np.float64]:
         """On a rail that carries data."""
@@ -45,18 +40,19 @@ def _sum_blocks(
     bad: NDArray[np.bool_],
     rotating_dc: Symbols,
     sums: NDArray[np.float64],
+    means: NDArray[np.complex128],
 ) -> None:
-    """Σ of 1, |d|², |e|², (Re e)², Re e*·(next d - last d), e·d* and e·rotating_dc*, by block."""
+    """For each block, `sums` has Σ of 1, |d|², |e|², (Re e)² and Re e*·(next d - last d).
+
+    `means` has Σ e·d* / Σ|d|², and the mean of e·rotating_dc*.
+    """
     for block in range(sums.shape[1]):
         count = energy = errors = real_errors = timing = np.float32(0)
         by_decision = by_dc = np.complex64(0)
         for n in range(max(BLOCK * block, 1), min(BLOCK * block + BLOCK, len(soft) - 1)):
             if not bad[n]:
-                point, error, rise = (
-                    decided[n],
-                    soft[n] - decided[n],
-                    decided[n + 1] - decided[n - 1],
-                )
+                point, rise = decided[n], decided[n + 1] - decided[n - 1]
+                error = soft[n] - point
                 count += np.float32(1)
                 energy += point.real * point.real + point.imag * point.imag
                 errors += error.real * error.real + error.imag * error.imag
@@ -66,5 +62,5 @@ def _sum_blocks(
                 by_dc += error * rotating_dc[n].conjugate()
         sums[0, block], sums[1, block], sums[2, block] = count, energy, errors
         sums[3, block], sums[4, block] = real_errors, timing
-        sums[5, block], sums[6, block] = by_decision.real, by_decision.imag
-        sums[7, block], sums[8, block] = by_dc.real, by_dc.imag
+        means[0, block] = by_decision * (1 / (energy + 1e-30))
+        means[1, block] = by_dc * (1 / (count + 1e-30))

@@ -192,9 +192,7 @@ def _loop(
         for offset in range(BLOCK):
             n = np.uint64(BLOCK * block + offset)
             value = (symbols[n] - np.complex64(dc) * rotating_dc[n]) * np.complex64(factor)
-            point = (nearest_on_grid(value, grid) if grid.step else nearest_of_all(value, points))[
-                1
-            ]
+            _, point = nearest_on_grid(value, grid) if grid.step else nearest_of_all(value, points)
             soft[n], decided[n], miss = value, point, value - point
             error += miss * point.conjugate()
             dc_error += miss * rotating_dc[n].conjugate()

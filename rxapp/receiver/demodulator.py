@@ -85,19 +85,23 @@ class Demodulator:
     def _run(self) -> Waiting[None]:
         start = 0.0
         while found := (yield from self._search(start)):
-            sync, searched = found
+            acquired, searched = found
             # Learn the equaliser first, then go back with it to where the signal starts.
             owed = max(self._next.at(self._next.symbol - 0.5), -0.5)
-            goal = max(sync.clock.first_from(owed), 0) + min(_TRAINING_SYMBOLS, 4 * self._longest)
-            trained, end = yield from self._follow(sync, 0, goal)
+            goal = max(acquired.clock.first_from(owed), 0) + min(
+                _TRAINING_SYMBOLS, 4 * self._longest
+            )
+            trained, end = yield from self._follow(acquired, 0, goal)
             earliest = trained.clock.first_from(owed)
             while end and earliest < end:
                 sync, reached = yield from self._follow(trained, end, earliest)
+                if earliest <= 0 < reached:  # it passed a pause forwards, but not backwards
+                    sync, reached = yield from self._follow(acquired, 0, earliest)
                 sync, self._starting = self._renumbered(sync, reached), True
                 self._last, _ = yield from self._follow(sync, self._next.symbol, _FAR, self._emit)
-                # A lock may pass a pause backwards but not forwards. It then starts anew after it.
+                # If it passed a pause backwards but not forwards, it starts anew after that.
                 earliest = trained.clock.first_from(self._next.position) + _LONGEST_PAUSE
-            onward = start + _DOUBTFUL_PAUSE * sync.clock.period if end else searched
+            onward = start + _DOUBTFUL_PAUSE * trained.clock.period if end else searched
             start = max(self._next.at(self._next.symbol - 0.5), onward)
         self._erase_until(self._history.end - 0.5)
 

@@ -98,7 +98,8 @@ class Regression:
 
     def __init__(self, inputs: Symbols, ridge: float) -> None:
         self._inputs, gram = inputs, _gram(inputs)
-        self._factor = cho_factor(gram + ridge * len(inputs) * np.eye(len(gram)), lower=True)
+        load = max(ridge * len(inputs), 1e-5 * gram.diagonal().real.max())
+        self._factor = cho_factor(gram + load * np.eye(len(gram)), lower=True)
 
     def solve(self, wanted: Symbols) -> Symbols:
         """The weights whose output is nearest to `wanted`."""
@@ -135,7 +136,7 @@ def _gram(inputs: Symbols) -> Matrix:
 
 def _whiten(gram: Matrix, vector: NDArray[Any], noise: float) -> tuple[Matrix, Matrix]:
     """L and L⁻¹·vector, for L·Lᴴ = gram + a ridge that covers a prior and the rounding."""
-    ridge = 10 * noise + 1e-5 * gram[0, 0].real
+    ridge = 10 * noise + 1e-5 * gram.diagonal().real.max()
     factor = cho_factor(gram + ridge * np.eye(len(gram)), lower=True, check_finite=False)[0]
     return factor, solve_triangular(factor, vector, lower=True, check_finite=False)
 

@@ -16,6 +16,7 @@ WEAKEST = 0.12
 _ALARM = 24.0  # a log likelihood ratio, so false alarms are rarer than one in 10⁹ symbols
 _MOST_FROM_ONE = 5.0
 _LONGEST_PERIOD = 100
+_QUIET = 0.15  # of the mean power
 _RIVALS = {True: ("pam4", "pam8"), False: ("psk8", "qam16", "qam64")}
 
 
@@ -36,6 +37,12 @@ def unchanging(decided: Symbols, slicer: Slicer) -> NDArray[np.bool_]:
     """Marks the stretches that repeat one symbol for longer than random data would."""
     repeats = np.r_[False, decided[1:] == decided[:-1]]
     return _alarms(np.where(repeats, math.log(len(slicer.points)), -_ALARM).astype(np.float32))
+
+
+def too_quiet(soft: Symbols, slicer: Slicer) -> NDArray[np.bool_]:
+    """Marks silence, which lies near the inner points of a dense constellation."""
+    chance = np.mean(power(slicer.points) < 2 * _QUIET)
+    return _alarms(np.where(power(soft) < _QUIET, -math.log(chance), -4).astype(np.float32))
 
 
 def is_weak(slicer: Slicer, error_power: float) -> bool:

@@ -92,6 +92,8 @@ class Receiver:
     def _checked(self, readings: ArrayLike) -> NDArray[Any]:
         block = _as_array(readings)
         block = block[:, 0] if block.shape[1:] == (1,) else block
+        if not block.ndim and block.dtype.kind in "OU":
+            raise InputError("The readings must be an array, such as `rxapp.read(path).samples`.")
         if block.ndim != 1 or block.dtype.kind not in "iufc":
             raise InputError(
                 f"The readings must be one row of numbers, not {block.dtype} of shape "

@@ -140,6 +140,7 @@ def _fitted(
         sync,
         clock=SymbolClock(0, clock.at(-late.real), clock.period * (1 + 2 * late.real / count)),
         oscillator=sync.oscillator + _in_samples(moved, clock),
+        steady_frequency=sync.oscillator.frequency,
         gain=sync.gain * (1 - growth.real),
         dc=sync.dc - (offset / dc_gain(sync) if offset else 0),
         image=-image if abs(image) ** 2 * count > 16 * power(errors).mean() else 0,

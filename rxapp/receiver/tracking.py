@@ -88,12 +88,12 @@ def track(
     slope, from_dc = slicer.sensitivity(error_power), dc_gain(sync)
     chosen = list(sync.rates)
     for _ in range(3):
-        measured = logs + sums.gain_errors() / slope
+        measured = logs + sums.gain_errors * (1 / slope)
         gains, _, chosen[0] = smooth(measured.real, sums.energies, 1, chosen[0], refit)
         turns = measured.imag * (not slicer.one_rail)
         phases, trend, chosen[1] = smooth(turns, sums.energies, 2, chosen[1], refit)
         if abs(from_dc) > 0.3 * sync.gain:
-            measured = offsets + sums.dc_errors() / carrier.factors(logs) / slope
+            measured = offsets + sums.dc_errors * carrier.factors(math.log(slope) - logs)
             offsets, _, chosen[2] = smooth(measured, sums.counts, 0, chosen[2], refit)
         logs = gains + 1j * phases
         factors = carrier.each_symbol(carrier.factors(logs))
@@ -154,6 +154,8 @@ def _judge(
     errors = soft - decided
     errors[bad] = 0
     bad |= lock_detector.far_from_points(errors, slicer, sync.error_power * sync.error_swing)
+    if len(slicer.points) >= 8 and np.abs(slicer.points).min() < 0.3:
+        bad |= lock_detector.too_quiet(soft, slicer)
     if front.nominal.preamble:  # which vouches for the lock, however weak its pattern
         return bad | lock_detector.unchanging(decided, slicer), 1.0
     if bad.all() or not lock_detector.is_weak(slicer, sync.error_power * sync.error_swing):

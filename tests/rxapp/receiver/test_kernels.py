@@ -74,8 +74,8 @@ def test_the_block_sums_leave_out_bad_symbols():
         (sums.counts, ~bad),
         (sums.errors, np.abs(errors) ** 2),
         (sums.timing, (errors * rises.conj()).real),
-        (sums.gain_errors() * sums.energies, errors * decided.conj()),
-        (sums.dc_errors() * sums.counts, errors * dc.conj()),
+        (sums.gain_errors * sums.energies, errors * decided.conj()),
+        (sums.dc_errors * sums.counts, errors * dc.conj()),
         (sums.error_powers(real=True) * sums.counts, errors.real**2),
     ):
         assert np.allclose(found, terms.reshape(-1, 8).sum(axis=1), atol=1e-4)

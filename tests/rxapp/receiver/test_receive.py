@@ -99,6 +99,12 @@ def test_the_count_and_the_rotation_survive_a_gap():
     assert errors(link, heard) < 1550
 
 
+def test_a_huge_click_costs_only_the_symbols_near_it():
+    samples = CLEAN.samples.copy()
+    samples[9000] = 1e5
+    assert errors(CLEAN, heard := hear(CLEAN, samples)) == heard.erased.sum() < 100
+
+
 def test_skipped_readings_are_skipped_in_the_numbering():
     receiver = rxapp.Receiver(**CLEAN.settings(), fold_threshold=math.inf)
     before = rxapp.Reception.join([receiver.push(CLEAN.samples[:5000]), receiver.skip(4000)])
@@ -176,6 +182,7 @@ def test_without_a_lock_it_names_the_stage_and_what_it_measured(samples, changes
         (np.r_[NOISE[:2000], np.nan], {}, "Reading 2000 is not a finite number"),
         (np.ones((900, 2)), {}, r"one row of numbers.*I \+ 1j\*Q"),
         ([[1], [2, 3]], {}, "one row of numbers"),
+        ("capture.wav", {}, r"read\(path\).samples"),
         (["a", "b"], {}, "one row of numbers"),
         (NOISE.real, {}, "Real readings with no carrier cannot hold qam16"),
         (NOISE, {"fold_threshold": -1}, "fold_threshold"),
