@@ -17,7 +17,6 @@ BACKENDS = ("emulated", "pluto", "replay", "zmq", "iio")
 
 # Flags that go to other backends than the rest of their group does.
 _TAKEN_BY = {
-    "--seed": ("emulated", "pluto", "replay", "iio"),
     "--uri": ("pluto", "zmq", "iio"),
     "--input": ("replay",),
     "--channel": ("replay", "zmq", "iio"),
