@@ -91,7 +91,12 @@ class Slicer:
         spun = (np.resize(self.points, _TRIALS) * turns).astype(np.complex64)
         inside = blurred[np.abs(blurred) <= np.abs(self.points).max() + 0.3]
         errors = [power(self.rails(y - self.decide(y)[1])).sum() / len(y) for y in (inside, spun)]
-        return min(float(min(errors)) / rails, 0.16)  # untimed BPSK leaves no more
+        evenly = self._spacing**2 / 12  # what remains of those between the points
+        return min(float(min(errors)) / rails, evenly, 0.16)  # untimed BPSK leaves no more
+
+    @cached_property
+    def _spacing(self) -> float:
+        return float(np.sort(np.abs(self.points - self.points[:, None]), axis=1)[:, 1].mean())
 
     @cached_property
     def _unit_noise(self) -> Symbols:
@@ -101,8 +106,7 @@ class Slicer:
     @cached_property
     def _noise_table(self) -> NDArray[np.float64]:
         sent, rows = np.resize(self.points, _TRIALS), []
-        nearest = np.sort(np.abs(self.points - self.points[:, None]), axis=1)[:, 1].mean()
-        for deviation in np.linspace(0.08, 0.5, 15) * nearest:
+        for deviation in np.linspace(0.08, 0.5, 15) * self._spacing:
             noise = self._unit_noise * np.float32(deviation)
             errors = self.rails(sent + noise - self.decide(sent + noise)[1])
             rows.append([np.mean(errors**2), deviation**2, np.mean(errors * self.rails(noise))])

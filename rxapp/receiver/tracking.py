@@ -127,7 +127,9 @@ def track(
         contrast=contrast,
         rates=tuple(chosen),
     )
-    if refit and len(share := _share(bad, sync.equaliser)) > MARGIN:
+    # A few symbols cannot pay for the taps that the acquisition found, and would drop them.
+    fewest = max(MARGIN, min(4 * len(sync.equaliser.taps), 200) - sync.equaliser.symbols)
+    if refit and len(share := _share(bad, sync.equaliser)) > fewest:
         misses = (soft - decided)[share]
         inputs = rows(halves, share) * factors[share, None]
         equaliser, mismatch = sync.equaliser.refit(inputs, misses, _NOISE_FLOOR)

@@ -105,6 +105,16 @@ def test_a_huge_click_costs_only_the_symbols_near_it():
     assert errors(CLEAN, heard := hear(CLEAN, samples)) == heard.erased.sum() < 100
 
 
+@pytest.mark.parametrize("filling", [0, 1], ids=["silence", "noise"])
+def test_a_short_dropout_does_not_pass_for_a_dense_constellation(filling):
+    link = replace(CLEAN, modulation="qam256", symbols=4000, esn0_db=35)
+    samples = link.samples.copy()
+    samples[20_000:20_640] = filling * NOISE[:640]
+    heard = hear(link, samples)
+    assert errors(link, heard) - heard.erased.sum() < 10
+    assert heard.erased.sum() < 130
+
+
 def test_skipped_readings_are_skipped_in_the_numbering():
     receiver = rxapp.Receiver(**CLEAN.settings(), fold_threshold=math.inf)
     before = rxapp.Reception.join([receiver.push(CLEAN.samples[:5000]), receiver.skip(4000)])
