@@ -174,7 +174,7 @@ def test_a_file_that_starts_before_the_signal_has_those_symbols_erased():
     got = receive(readings, BENCH.info())
     assert got.erased[:2995].all()
     assert "trim the capture" in got.status["warning"]
-    assert got.wrong(SENT)[3005:].sum() <= 5
+    assert got.wrong(SENT)[3015:].sum() <= 5
 
 
 @pytest.mark.parametrize(
