@@ -197,3 +197,8 @@ SWEEP = functools.partial(rxapp.sweep, symbols=200)
 def test_bad_input_is_named(call, named):
     with pytest.raises(rxapp.InputError, match=named):
         call()
+
+
+def test_a_hopeless_link_whose_search_stops_early_is_erased():
+    link = rxapp.Link(bits=1, sigma=0.2, alphabet="designed6", pulse="rrc:0.2")
+    assert rxapp.simulate(link, symbols=4096, seed=1).erased_symbols == 4096
