@@ -154,9 +154,9 @@ def test_the_writer_takes_complex_samples_and_any_name(tmp_path):
 
 def test_every_field_that_is_written_is_documented():
     root = Path(__file__).parents[3]
-    page = (root / "docs/rxapp.sigmf-ext.md").read_text()
+    page = (root / "docs/rxapp.sigmf-ext.md").read_text("utf-8").replace("`rxapp:", "`")
     for path in (root / "tests/captures").glob("*.sigmf-meta"):
         meta = json.loads(path.read_text())
         for entries in (meta["global"], *meta["captures"]):
-            ours = [key for key in entries if key.startswith("rxapp:")]
+            ours = [key.removeprefix("rxapp:") for key in entries if key.startswith("rxapp:")]
             assert [key for key in ours if f"`{key}`" not in page] == []
