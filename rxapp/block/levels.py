@@ -78,7 +78,8 @@ def _normal(distance: NDArray[np.float64], variance: float) -> NDArray[np.float6
 @inner
 def _bin(levels: Levels, estimate: np.float32) -> np.uint32:
     place = (estimate - levels.origin) * levels.bins_per_unit
-    return np.uint32(np.int32(min(max(place, np.float32(0)), np.float32(_BINS - 1))))
+    whole = np.uint32(np.int32(min(max(place, np.float32(0)), np.float32(_BINS - 1))))
+    return np.uint32(min(whole, np.uint32(_BINS - 1)))  # even a NaN must stay inside the tables
 
 
 @kernel
