@@ -13,6 +13,7 @@ from rxapp.receiver.nominal import Nominal
 from rxapp.receiver.result import Reception
 from rxapp.receiver.unfold.result import Unfolded
 from rxapp.receiver.unfold.unfolder import Unfolder
+from rxapp.sim.core.threads import one_blas_thread
 
 _BLOCK_SAMPLES = 2**17
 _AHEAD = 8  # blocks that the unfolding may run ahead, since the rest works in long windows
@@ -36,6 +37,7 @@ class Chain:
         self._balance = 0  # samples lost less samples unfolded, since the last lock
         self.unfolded: Unfolded | None = None
 
+    @one_blas_thread()
     def push(self, readings: NDArray[Any]) -> list[Reception]:
         """Take the next readings, and return the symbols that are ready."""
         starts = range(0, max(len(readings), 1), _BLOCK_SAMPLES)
@@ -52,6 +54,7 @@ class Chain:
                     parts += self._demodulated(found)
         return self._explained(parts or self._demodulator.push(readings[:0].real))
 
+    @one_blas_thread()
     def flush(self, lost: int = 0) -> list[Reception]:
         """Return the rest. What follows comes after a gap, of `lost` readings if that is known."""
         parts = self._caught_up(leave=0)

@@ -14,6 +14,7 @@ from rxapp.receiver.unfold.predictor import (
 )
 from rxapp.receiver.unfold.spectrum import Signal
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.threads import one_blas_thread
 
 _WINDOWS = 4096
 _AIM = 9.0  # the clearance that `choose_threshold` looks for
@@ -33,6 +34,7 @@ def clearance(samples: Signal, fold_threshold: float, bits: int | None) -> float
     return _clearance(*_covariance(samples), fold_threshold, bits)
 
 
+@one_blas_thread()
 def choose_threshold(samples: Signal, bits: int) -> float:
     """The least λ, to two digits, with a safe clearance and a sure cold start: the finest steps.
 

@@ -16,6 +16,7 @@ from rxapp.receiver.unfold.retries import Retries
 from rxapp.receiver.unfold.spectrum import Signal
 from rxapp.receiver.unfold.track import Mark, Unfolding
 from rxapp.receiver.unfold.tracker import MIN_GAP, WrapTracker
+from rxapp.sim.core.threads import one_blas_thread
 
 WINDOW = 2**14
 
@@ -79,6 +80,7 @@ class Unfolder:
     def _window(self) -> int:
         return self._longest_window if self._calm_windows >= _CALM else WINDOW
 
+    @one_blas_thread()
     def _next(self, is_last: bool) -> Unfolded:
         past = len(self._history or ())
         track = self._unfolded(self._backlog.head(self._window), is_last)
