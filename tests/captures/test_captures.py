@@ -54,5 +54,5 @@ def test_the_pipeline_receives_what_was_sent(recording, capsys):
     summary = last_json(printed.out)
     assert (summary["symbols"], summary["errors"]) == (alone.symbols, alone.errors)
     assert summary["sync_losses"] == 0
-    expected = summary["ser_bound"] or summary["ser_implied"]  # no bound where σ is not known
+    expected = summary["ser_bound"] or summary["ser_from_mer"]  # no bound where σ is not known
     assert summary["ser_low"] <= WORST_OVER_BOUND * expected

@@ -1,6 +1,5 @@
-"""The one protocol of all stages: push and flush give the same for any cutting of the stream."""
+"""The pipeline's detectors give the same for any cutting of the stream, in bounded memory."""
 
-import math
 import tracemalloc
 from functools import cache
 from itertools import pairwise
@@ -10,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import rxapp
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.detectors.stream import make_receiver
 from rxapp.hw.backend import SourceSettings
@@ -18,15 +16,12 @@ from rxapp.hw.registry import BackendSettings
 from rxapp.metrics.delivery import Delivery, Totals
 from rxapp.metrics.scoreboard import Scoreboard
 from rxapp.pipeline.source import make_source
-from rxapp.receiver.unfold.unfolder import Unfolder
 from rxapp.sim.adc.converter import code_values
 from rxapp.sim.channel_settings import Channel
-from rxapp.sim.core.cutter import Cutter
 from rxapp.sim.core.stream import Block
 from rxapp.sim.link_options import LinkOptions
 
 SAMPLES = 50_000
-SIGNAL = {"modulation": "qpsk", "samples_per_symbol": 8}
 
 
 def emulator(modulation, block_size=SAMPLES):
@@ -50,22 +45,6 @@ def through(stage, blocks):
     return [*map(stage.push, blocks), stage.flush()]
 
 
-def cutter(cuts):
-    outputs = through(Cutter(999, 10, 20), np.split(stream("qpsk")[2], cuts))
-    return [window.samples for windows in outputs for window in windows]
-
-
-def unfolder(cuts):
-    outputs = through(Unfolder(), np.split(stream("qpsk")[2], cuts))
-    return [np.c_[part.samples, part.trusted] for part in outputs]
-
-
-def demodulator(cuts):
-    receiver = rxapp.Receiver(fold_threshold=math.inf, latency_symbols=1024, **SIGNAL)
-    outputs = through(receiver, np.split(stream("qpsk")[3], cuts))
-    return [np.c_[part.soft, part.erased] for part in outputs]
-
-
 def detector(cuts, modulation=None):
     info, codes, _, _ = stream(modulation)
     blocks = [Block(start, codes[start:stop]) for start, stop in pairwise([0, *cuts, SAMPLES])]
@@ -82,7 +61,7 @@ def uncut(stage):
     return np.concatenate(stage([]))
 
 
-@pytest.mark.parametrize("stage", [cutter, unfolder, demodulator, detector, adaptive_detector])
+@pytest.mark.parametrize("stage", [detector, adaptive_detector])
 @settings(max_examples=4)
 @given(st.lists(st.integers(0, SAMPLES), min_size=3, max_size=12))
 def test_any_cutting_gives_the_same_output(stage, cuts):

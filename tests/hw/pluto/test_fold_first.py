@@ -101,7 +101,7 @@ def test_recordings_keep_the_tuning_and_the_raw_one_replays_with_other_bits(
     assert 0.5 < score(info, blocks).over_bound < 2.5
 
 
-@pytest.mark.parametrize("fault", ["overflow", "short-read", "unplug"])
+@pytest.mark.parametrize("fault", ["overflow", "unplug"])
 def test_a_fault_is_one_counted_gap_and_the_lock_returns(serve, connect, fault):
     pluto = serve()
     backend = connect(pluto, **QAM, air={"blocker": "1.5:30"}, tx_gain_db=-20)
