@@ -11,7 +11,8 @@ from rxapp.detectors.linear import RIDGE, estimate_symbols
 from rxapp.detectors.result import Detection
 from rxapp.detectors.symbol_timing import SymbolTiming
 from rxapp.receiver.unfold.branches import Beam, outlier_cost_of
-from rxapp.receiver.unfold.search import Span, empty_paths, search
+from rxapp.receiver.unfold.paths import empty_paths
+from rxapp.receiver.unfold.search import Span, search
 from rxapp.receiver.unfold.tree import Tree
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.alphabet import nearest_index

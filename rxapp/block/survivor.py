@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from rxapp.block.plan import Plan
 from rxapp.receiver.unfold import greedy
-from rxapp.receiver.unfold.search import Paths, Span, empty_paths, search
+from rxapp.receiver.unfold.paths import Paths, empty_paths
+from rxapp.receiver.unfold.search import Span, search
 from rxapp.sim.core.jit import Floats
 
 GUARD_SYMBOLS = 4

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_banded
 
-from rxapp.receiver.history import runs
+from rxapp.sim.core.arrays import runs
 
 _ORDER = 24
 _FITTED = 2048  # samples

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rxapp.receiver.acquisition import Acquisition
 from rxapp.receiver.carrier import Oscillator
 from rxapp.receiver.framing import vouched
-from rxapp.receiver.history import SampleHistory, runs
+from rxapp.receiver.history import SampleHistory
 from rxapp.receiver.lock import Downconverter, Synchronisation
 from rxapp.receiver.nominal import Nominal, Preamble
 from rxapp.receiver.result import Reception
@@ -20,6 +20,7 @@ from rxapp.receiver.settling import NoLock
 from rxapp.receiver.smoothing import BLOCK
 from rxapp.receiver.timing import SymbolClock
 from rxapp.receiver.tracking import MARGIN, TrackedWindow, track
+from rxapp.sim.core.arrays import runs
 
 Value = TypeVar("Value")
 Waiting = Generator[None, None, Value]

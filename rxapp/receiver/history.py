@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rxapp.sim.core.arrays import runs
+
 
 class SampleHistory:
     """Samples by their index in the stream, in single precision, and the untrusted gaps."""
@@ -87,13 +89,3 @@ class SampleHistory:
         if 2 * (size + count) > len(self._samples):
             self._samples = np.empty(3 * (size + count), samples.dtype)
         self._samples[:size], self._origin = samples, self.start
-
-
-def runs(marks: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Each run of true values, as a row of (start, stop).
-
-    >>> runs(np.array([True, False, True, True])).tolist()
-    [[0, 1], [2, 4]]
-    """
-    padded = np.concatenate([[False], marks, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

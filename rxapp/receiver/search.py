@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rxapp.receiver.history import runs
 from rxapp.receiver.lock import Downconverter
 from rxapp.receiver.slicer import power
+from rxapp.sim.core.arrays import runs
 
 HOP_SYMBOLS = 512
 LONGEST_SYMBOLS = 16384

@@ -1,4 +1,4 @@
-"""The check of an array that a user hands in."""
+"""Checking an array that a user hands in, and finding the runs in a mask."""
 
 from typing import Any
 
@@ -20,3 +20,13 @@ def checked_samples(name: str, values: ArrayLike) -> NDArray[Any]:
         where = np.argwhere(np.atleast_1d(~finite))[0, 0]
         raise InputError(f"{name} must be finite, but sample {where} is {array[~finite][0]}.")
     return array
+
+
+def runs(marks: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Each run of true values, as a row of (start, stop).
+
+    >>> runs(np.array([True, False, True, True])).tolist()
+    [[0, 1], [2, 4]]
+    """
+    padded = np.concatenate([[False], marks, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

@@ -20,7 +20,6 @@ from rxapp.receiver.unfold.paths import (
     Paths,
     add_weights,
     drop_old_rivals,
-    empty_paths,
     end_group,
     extend,
     trace_back,
@@ -29,8 +28,6 @@ from rxapp.receiver.unfold.paths import (
 from rxapp.receiver.unfold.tree import Tree
 from rxapp.sim.core.jit import Floats, kernel
 from rxapp.sim.core.vectors import LANES, pointer
-
-__all__ = ["Paths", "Span", "empty_paths", "search"]
 
 _RUNAWAY = 2**23  # from here on a float32 has no room for a fraction of a step
 

@@ -12,6 +12,7 @@ from rxapp.receiver.unfold.greedy import NO_CODES
 from rxapp.receiver.unfold.predictor import Predictor
 from rxapp.receiver.unfold.search import Span, search
 from rxapp.receiver.unfold.spectrum import Signal
+from rxapp.sim.core.arrays import runs
 
 _GUARD_NATS = 9.0
 _LARGE_ERROR = 4.5  # deviations
@@ -75,9 +76,7 @@ class Unfolding:
 
     def stretches(self, low: Mark, high: Mark = Mark.TRUSTED) -> list[list[int]]:
         """The start and stop of each stretch whose marks run from `low` to `high`."""
-        inside = np.zeros(len(self) + 2, bool)
-        inside[1:-1] = (self.marks >= int(low)) & (self.marks <= int(high))
-        return np.flatnonzero(inside[1:] != inside[:-1]).reshape(-1, 2).tolist()
+        return runs((self.marks >= int(low)) & (self.marks <= int(high))).tolist()
 
     def outliers(self, start: int, stop: int) -> NDArray[np.bool_]:
         """Where an estimate stands in place of the reading, a rail at a time."""
@@ -86,11 +85,9 @@ class Unfolding:
 
     def last_doubt(self, end: int) -> int:
         """Where the last stretch of doubtful samples before `end` starts."""
-        is_sound = np.append(
-            True, self.marks[max(end - _MAX_SEARCH, 0) : end] != int(Mark.DOUBTFUL)
-        )
-        starts = np.flatnonzero(is_sound[:-1] & ~is_sound[1:])
-        return end + 1 - len(is_sound) + int(starts[-1]) if len(starts) else end
+        first = max(end - _MAX_SEARCH, 0)
+        doubts = runs(self.marks[first:end] == int(Mark.DOUBTFUL))
+        return first + int(doubts[-1, 0]) if len(doubts) else end
 
     def doubt(self, start: int, stop: int) -> None:
         """Take back the trust in these samples."""

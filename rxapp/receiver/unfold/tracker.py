@@ -68,7 +68,7 @@ class WrapTracker:
             is_checked = young is None or known - young >= _CHECKS[0]
             if is_checked and (found := _runaway(track, origin, known, end)):
                 (suspect, young), repairs = found, 0
-            is_due = young is not None and (why is not Stop.STRAY or end == until)
+            is_due = why is not Stop.STRAY or end == until
             if young is not None and is_due and end - young >= _LEAST_SETTLED:
                 caution = 0 if is_new and young == origin else _CAUTION
                 if repairs < 8 and self._settle(track, young, end, caution):

@@ -40,13 +40,13 @@ class Sketch(NamedTuple):
 
 def sketches_from_output(folded: Array) -> Iterator[Sketch]:
     """Unfold it. Then again from ever fewer samples, since among many a slow jump is smooth."""
-    stride, rows = 1, np.arange(len(folded))
+    stride, rows, swing = 1, np.arange(len(folded)), _swing(folded)
     while stride == 1 or len(folded) // stride >= _MIN_THINNED_SAMPLES:
         if sketch := _unfolded(folded[::stride]):
             steps = CubicSpline(rows[::stride], sketch.steps)(rows)
             is_known = np.interp(rows, rows[::stride], sketch.known, right=0) == 1
             yield Sketch(steps, sketch.step, is_known)
-        if np.median(np.abs(np.diff(folded[::stride]))) > _DENSE * _turns(folded)[1]:
+        if np.median(np.abs(np.diff(folded[::stride]))) > _DENSE * swing:
             return
         stride *= _STRIDE_FACTOR
 
@@ -145,8 +145,12 @@ def _all_over(mask: Mask, length: int) -> Mask:
     return np.convolve(~mask, np.ones(length), "valid") == 0
 
 
+def _swing(folded: Array) -> float:
+    return float(np.ptp(np.quantile(folded, [0.005, 0.995]))) or float(np.ptp(folded)) or 1.0
+
+
 def _turns(folded: Array) -> tuple[NDArray[np.complex128], float]:
-    swing = float(np.ptp(np.quantile(folded, [0.005, 0.995]))) or float(np.ptp(folded)) or 1.0
+    swing = _swing(folded)
     return np.exp(2j * np.pi * folded / swing), swing
 
 

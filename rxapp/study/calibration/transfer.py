@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rxapp.sim.core.arrays import runs
 from rxapp.study.calibration.sketch import Sketch
 
 Array = NDArray[np.float64]
@@ -57,7 +58,7 @@ class Transfer:
     @property
     def output_noise(self) -> float:
         """The noise floor of the unfolded output, which a reference's own noise does not reach."""
-        edges = np.flatnonzero(np.diff(self.known, prepend=False, append=False)).reshape(-1, 2)
+        edges = runs(self.known)
         start, stop = edges[np.argmax(np.diff(edges))]
         return noise_floor((self.input + self.residuals * self.kept)[start:stop])
 

@@ -7,7 +7,8 @@ import rxapp
 from rxapp.block.tree import samples_tree, stream_tree
 from rxapp.receiver.unfold.branches import Beam
 from rxapp.receiver.unfold.greedy import NO_CODES
-from rxapp.receiver.unfold.search import Span, empty_paths, search
+from rxapp.receiver.unfold.paths import empty_paths
+from rxapp.receiver.unfold.search import Span, search
 from rxapp.sim.channel import NoisySignal
 
 NO_SYMBOLS = np.empty(0, np.float32)
