@@ -134,7 +134,7 @@ def detect(
     columns = checked_codes(array, link.bits).reshape(len(array), link.rails)
     timing = _timing(len(array), link.oversampling, first_symbol_at, burst)
     found = detect_checked(columns, link, timing, settings)
-    if len(found) and found.erased.mean() > 0.5:
+    if np.count_nonzero(found.erased) > found.erased.size / 2:
         from rxapp.study.misfit import likely_cause
 
         cause = likely_cause(columns[:, found.erased.mean(axis=0).argmax()], link)
@@ -176,7 +176,8 @@ def detect_checked(
 ) -> Detection:
     """`detect` without its checks and warnings, on codes shaped (samples, rails)."""
     # Importing numba takes a while, and the command line often has no need of it.
-    from rxapp.detectors.methods import blocking_for, detect_part, detect_rails
+    from rxapp.block.lanes import LEAST_SAMPLES
+    from rxapp.detectors.methods import blocking_for, detect_rails, fill_part
 
     found = Detection.empty(timing.symbols, link.rails)
     if not timing.symbols:
@@ -184,7 +185,7 @@ def detect_checked(
     if settings.method != "block":
         return detect_rails(codes, link, timing, settings)
     blocking = blocking_for(link, settings.method, _BLOCK_SAMPLES)
-    if timing.symbols <= blocking.symbols:
+    if timing.symbols <= min(blocking.symbols, LEAST_SAMPLES // link.oversampling):
         return detect_rails(codes, link, timing, settings)
     first = timing.first_symbol_at
     if timing.is_burst:
@@ -193,8 +194,7 @@ def detect_checked(
 
     def fill(start: int) -> None:
         kept = range(start, min(start + blocking.symbols, timing.symbols))
-        part = detect_part(codes, link, first, kept, blocking.margin, settings)
-        found[kept.start : kept.stop].fill(part)
+        fill_part(found[start : kept.stop], codes, link, first, kept, blocking.margin, settings)
 
     starts = range(0, timing.symbols, blocking.symbols)
     with ThreadPoolExecutor(settings.workers) as pool:

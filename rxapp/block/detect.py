@@ -18,7 +18,6 @@ from rxapp.sim.link import Link
 _WORK_PER_SAMPLE = 1000
 _WORK_PER_EASY_SAMPLE = 150
 _LEAST_SYMBOLS = 4096
-_EDGE_SYMBOLS = 64
 
 
 def detect_block(
@@ -33,27 +32,26 @@ def detect_block(
         codes = codes[max(0, first - oversampling + 1) : first + timing.symbols * oversampling]
         first = min(first, oversampling - 1)
     earlier, first_peak = divmod(first, oversampling)
-    found = _detect_in_lanes(codes, link, first_peak, settings.effort)
-    return (found or _detect_stream(codes, link, first_peak, settings.effort))[earlier:]
+    return _detect_stream(codes, link, first_peak, settings.effort)[earlier:]
 
 
-def _detect_in_lanes(codes: Codes, link: Link, first_peak: int, effort: float) -> Detection | None:
-    """The quick way through a long block of an easy link. It gives up at any sign of trouble."""
+def detect_in_lanes(codes: Codes, link: Link, first_peak: int, found: Detection) -> slice:
+    """The quick way through a long stretch of an easy link, whose symbols `found` is to hold.
+
+    Returns which it has filled in: none at any sign of trouble.
+    """
     plan, oversampling = plan_for(link), link.oversampling
-    if plan.lanes is None or len(codes) < lanes.LEAST_SAMPLES:
-        return None
-    aligned, taps = np.ascontiguousarray(codes[first_peak:]), plan.symbol_filter.taps
-    found = Detection.empty(len(aligned[::oversampling]))
+    if plan.lanes is None or len(found) * oversampling < lanes.LEAST_SAMPLES:
+        return slice(0, 0)
+    soft, taps = np.ascontiguousarray(found.soft), plan.symbol_filter.taps
     inner = lanes.estimate_symbols(
-        aligned, plan.values, plan.lanes, taps, plan.levels, oversampling, found.soft
+        codes, first_peak, plan.values, plan.lanes, taps, plan.levels, oversampling, soft
     )
-    if not inner or slice_symbols(found.soft[inner], plan.levels, found.indices[inner]) > DECISIVE:
-        return None
-    head = codes[: first_peak + (inner.start + _EDGE_SYMBOLS) * oversampling]
-    tail = aligned[(inner.stop - _EDGE_SYMBOLS) * oversampling :]
-    found[: inner.start].fill(_detect_stream(head, link, first_peak, effort)[: inner.start])
-    found[inner.stop :].fill(_detect_stream(tail, link, 0, effort)[_EDGE_SYMBOLS:])
-    return found
+    indices = np.ascontiguousarray(found.indices)
+    if not inner or slice_symbols(soft[inner], plan.levels, indices[inner]) > DECISIVE:
+        return slice(0, 0)
+    found.soft[:], found.indices[:] = soft, indices  # which costs nothing if they are the same
+    return inner
 
 
 def _detect_stream(codes: Codes, link: Link, first_peak: int, effort: float) -> Detection:

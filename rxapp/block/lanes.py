@@ -21,6 +21,7 @@ from rxapp.sim.core.vectors import (
     loader,
     maximum,
     pointer,
+    prefetch,
     rint,
     store,
     transpose,
@@ -64,8 +65,19 @@ def lane_predictor(covariance: NDArray[np.float64]) -> LanePredictor | None:
     return LanePredictor(taps, limits[orders[0]], *start)
 
 
+def symbols_covered(oversampling: int, most: int) -> int:
+    """The largest count, up to `most`, that the segments can share evenly."""
+    row = SEGMENTS * _tile_symbols(oversampling)
+    return max(most // row - 1 | 1, 0) * row  # an odd number keeps them in different cache sets
+
+
+def _tile_symbols(oversampling: int) -> int:
+    return LANES * max(1, _TILE_SAMPLES // (LANES * oversampling))
+
+
 def estimate_symbols(
     codes: Codes,
+    first_peak: int,
     values: Floats,
     predictor: LanePredictor,
     taps: Floats,
@@ -73,53 +85,50 @@ def estimate_symbols(
     oversampling: int,
     soft: Floats,
 ) -> slice | None:
-    """Fill in `soft` but for its ends, and return where; None if any wrap is in doubt.
+    """Fill in `soft`, and return where: not near the codes' ends. None if any wrap is in doubt.
 
-    The first code is at a symbol's peak, and `taps` is the symbol filter.
+    `soft[0]` is the symbol that peaks at `codes[first_peak]`, and `taps` is the symbol filter.
     """
-    per_tile = LANES * max(1, _TILE_SAMPLES // (LANES * oversampling))
+    per_tile = _tile_symbols(oversampling)
     length = per_tile * oversampling
     early = -(-len(taps) // length) * per_tile  # symbols that only fill the filter
-    first = early + -(-_TRIES // oversampling)
-    begin = (first - early - 1) * oversampling + len(taps) // 2
-    tiles = (len(codes) - begin - early * oversampling) // (SEGMENTS * length)
-    count = (tiles - 1 | 1) * per_tile  # an odd number keeps the segments in different cache sets
-    segments = soft[first : first + SEGMENTS * count].reshape(SEGMENTS, count)
+    begin = first_peak - (early + 1) * oversampling + len(taps) // 2
+    first = max(0, -((begin - _TRIES) // oversampling))
+    begin += first * oversampling
+    within = min(len(soft) - first, (len(codes) - begin) // oversampling - early)
+    if not (covered := symbols_covered(oversampling, within)):
+        return None
+    segments, count = soft[first:][:covered].reshape(SEGMENTS, -1), covered // SEGMENTS
+    codes = np.ascontiguousarray(codes[begin - _TRIES : begin + (early + covered) * oversampling])
 
     starts, memory = np.zeros((SEGMENTS, ORDER), np.float32), max(len(taps), ORDER)
-    if not start_cold(codes, values, begin, count * oversampling, *predictor[2:], starts):
+    if not start_cold(codes, values, count * oversampling, *predictor[2:], starts):
         return None
     tile, worst = aligned(memory + length, SEGMENTS), np.zeros(SEGMENTS, np.float32)
-    tile[:memory] = np.pad(starts.T, ((memory - ORDER, 0), (0, 0)))
+    tile[: memory - ORDER], tile[memory - ORDER : memory] = 0, starts.T
     shared = (values, predictor.taps, taps, oversampling, tile, aligned(per_tile, SEGMENTS), worst)
-    side_by_side(codes[begin:], *shared, segments, early)
+    side_by_side(codes[_TRIES:], *shared, segments, early)
     heads = tile[:memory].copy()
-    side_by_side(codes[begin + early * oversampling :], *shared, segments, count)
+    side_by_side(codes[_TRIES + early * oversampling :], *shared, segments, count)
 
     shifts = np.rint(tile[:memory, :-1] - heads[:, 1:])
     shift, lead, _ = best_shift(segments[0, :_SHIFT_SYMBOLS], levels)
     if not (worst.max() < predictor.limit and (shifts == shifts[0]).all() and lead > DECISIVE):
         return None
     segments += np.cumsum([shift, *shifts[0]], dtype=np.float32)[:, None] * taps.sum()
-    return slice(first, first + segments.size)
+    return slice(first, first + covered)
 
 
 @kernel
 def start_cold(
-    codes: Codes,
-    values: Floats,
-    begin: int,
-    spacing: int,
-    weights: Floats,
-    limits: Floats,
-    starts: Floats,
+    codes: Codes, values: Floats, spacing: int, weights: Floats, limits: Floats, starts: Floats
 ) -> bool:
     """Unfold the samples before each segment, greedily and with no history; False if one fails.
 
     That mostly goes wrong, so it begins ever earlier until no error or value is large.
     """
     for segment in range(len(starts)):
-        path, source = pointer(starts, segment), pointer(codes, begin + segment * spacing)
+        path, source = pointer(starts, segment), pointer(codes, _TRIES + segment * spacing)
         at = first = -_LEAD_IN
         while at < 0 and first > -_TRIES:
             order, mean = min(at - first, ORDER), np.float32(0)
@@ -166,6 +175,10 @@ def side_by_side(
             SEGMENTS,
         )
         for at in range(length):
+            # The hardware cannot foresee so many streams.
+            segment, ahead = at % SEGMENTS, length + at // SEGMENTS * SEGMENTS
+            prefetch(pointer(codes, first * oversampling), segment * count * oversampling + ahead)
+            prefetch(pointer(segments, segment), first + at // SEGMENTS * LANES)
             folded = _load(rows, at * SEGMENTS) * gain + values[0]
             wraps = _filter(weights, rows, at) - folded
             store(rows, at * SEGMENTS, folded + rint(wraps))

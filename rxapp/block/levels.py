@@ -19,6 +19,7 @@ DECISIVE = 25.0
 
 _BINS = 4096
 _FLOOR = 12.0  # nats below the peak: the most that one stray symbol can count
+_STEPS_A_NAT = 1024
 _NEAR_SHIFTS = 8
 _NO_SIGNAL = 2 * _NEAR_SHIFTS + 1
 _SWITCH_COST = 30.0
@@ -35,10 +36,10 @@ class Levels(NamedTuple):
     """The log-density of an estimate on the true path."""
     stray_fit: Floats
     """The same for a Gaussian signal that knows nothing of the alphabet."""
-    usual_fit: np.float32
-    """A little below the mean of `fit` on the true path."""
-    first_index: NDArray[np.int16]
-    """The lowest index that an estimate in the bin can have."""
+    misfit: NDArray[np.int16]
+    """How far `fit` is below what is usual on the true path. Whole numbers add up sooner."""
+    nearest: NDArray[np.int16]
+    """The level's index. For a bin near a threshold, the complement of the lowest it can be."""
     thresholds: Floats
     step: np.float32
     max_shift: int
@@ -58,13 +59,15 @@ def levels_of(link: Link, step: float, white: float) -> Levels:
     density = _normal(centres[:, None] - alphabet, deviation**2).mean(axis=1)
     fit = np.log(density + density.max() * np.exp(-_FLOOR))
     stray = np.log(_normal(centres, link.power + deviation**2) + 1e-30) - 0.05
+    lowest = np.searchsorted(midpoints(link.alphabet), edges - width)
+    highest = np.searchsorted(midpoints(link.alphabet), edges + 2 * width)
     return Levels(
         np.float32(edges[0]),
         np.float32(1 / width),
         fit.astype(np.float32),
         stray.astype(np.float32),
-        np.float32(np.average(fit, weights=density) - 0.25),
-        np.searchsorted(midpoints(link.alphabet), edges - width).astype(np.int16),
+        np.rint((np.average(fit, weights=density) - 0.25 - fit) * _STEPS_A_NAT).astype(np.int16),
+        np.where(lowest == highest, lowest, ~lowest).astype(np.int16),
         np.append(midpoints(link.alphabet), np.finfo(np.float32).max).astype(np.float32),
         np.float32(step),
         int((np.abs(alphabet).max() + 4 * link.sigma) / step) + 2,
@@ -85,16 +88,21 @@ def _bin(levels: Levels, estimate: np.float32) -> np.uint32:
 @kernel
 def slice_symbols(soft: Floats, levels: Levels, indices: NDArray[np.int16]) -> float:
     """Write each estimate's nearest level, and return the peak of a CUSUM of their misfit."""
-    cusum = worst = np.float32(0)
+    for symbol in range(len(soft)):  # a loop of its own, since this one vectorises
+        indices[symbol] = _bin(levels, soft[symbol])
+    total = least = worst = 0
     for symbol in range(len(soft)):
-        place = _bin(levels, soft[symbol])
-        index = np.uint32(levels.first_index[place])
-        while soft[symbol] > levels.thresholds[index]:
-            index += np.uint32(1)
+        place = np.uint16(indices[symbol])
+        index = levels.nearest[place]
+        if index < 0:
+            index = ~index
+            while soft[symbol] > levels.thresholds[index]:
+                index += 1
         indices[symbol] = index
-        cusum = max(cusum + (levels.usual_fit - levels.fit[place]), np.float32(0))
-        worst = max(worst, cusum)
-    return float(worst)
+        total += levels.misfit[place]
+        least = min(least, total)
+        worst = max(worst, total - least)
+    return worst / _STEPS_A_NAT
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rxapp.block import lanes
-from rxapp.block.detect import detect_block
+from rxapp.block.detect import detect_block, detect_in_lanes
 from rxapp.block.plan import plan_for
 from rxapp.detectors.result import Detection
 from rxapp.detectors.settings import DetectorSettings
@@ -50,8 +50,27 @@ def blocking_for(link: Link, method: str, most_samples: int) -> Blocking:
     if plan.predictor is None:
         return Blocking(min(symbols, 16384), margin=48)
     if plan.lanes and most_samples >= lanes.LEAST_SAMPLES:
-        symbols *= 4  # the lanes get through these in the same time
+        symbols = lanes.symbols_covered(link.oversampling, 4 * symbols)  # in the same time
     return Blocking(symbols, margin=32)
+
+
+def fill_part(
+    found: Detection,
+    codes: Codes,
+    link: Link,
+    first_peak: int,
+    kept: range,
+    margin: int,
+    settings: DetectorSettings,
+) -> None:
+    """`block` on the `kept` symbols, into `found`: in vector lanes, and then what those leave."""
+    for rail in range(link.rails):
+        own, column = found[:, rail], codes[:, rail]
+        done = detect_in_lanes(column, link, first_peak + kept.start * link.oversampling, own)
+        for rest in (slice(done.start), slice(done.stop, None)):
+            if symbols := kept[rest]:
+                part = detect_part(column[:, None], link, first_peak, symbols, margin, settings)
+                own[rest].fill(part[:, 0])
 
 
 def detect_part(
@@ -73,7 +92,7 @@ def detect_rails(
 ) -> Detection:
     """Detect each column of `codes` on its own."""
     method = method_named(settings.method)
-    if not link.iq:  # a view spares the copy below
+    if codes.shape[1] == 1:  # a view spares the copy below
         return method(codes[:, 0], link, timing, settings)[:, None]
     found = Detection.empty(timing.symbols, link.rails)
     for rail in range(link.rails):

@@ -102,6 +102,19 @@ def store(_: Any, target: Any, at: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, source: Any, at: Any) -> Any:
+    """Start to bring `source[at]` into the cache. Any address is safe."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(builder, ir.IntType(8), *arguments)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        fetch = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [address, _INT(0), _INT(2), _INT(1)])  # to read, second level, data
+
+    return types.void(source, types.intp), build
+
+
+@intrinsic
 def repeat(_: Any, value: Any) -> Any:
     """A value in each of `LANES` lanes."""
     return Vector(LANES)(types.float32), lambda c, builder, s, a: _repeat(builder, a[0], LANES)

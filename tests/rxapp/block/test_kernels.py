@@ -99,6 +99,17 @@ def test_the_slicer_takes_the_nearest_level(alphabet):
     assert np.array_equal(indices, nearest_index(soft, link.alphabet))
 
 
+def test_the_slicer_gives_the_peak_of_the_cusum():
+    soft = noisy_levels(400)
+    soft[200:230] += 0.9
+    misfits = LEVELS.misfit[((soft - LEVELS.origin) * LEVELS.bins_per_unit).astype(int)] / 1024
+    peak = max(
+        itertools.accumulate(misfits, lambda total, misfit: max(total + misfit, 0), initial=0)
+    )
+    assert slice_symbols(soft, LEVELS, np.empty(400, np.int16)) == pytest.approx(peak)
+    assert peak > 25
+
+
 @pytest.mark.parametrize("shift", [-5, -1, 0, 2])
 def test_the_symbols_settle_the_shift(shift):
     found, lead, lead_over_no_signal = best_shift(noisy_levels(64) + 2 * shift, LEVELS)

@@ -13,7 +13,7 @@ def estimated(link, codes):
     plan, soft = plan_for(link), np.zeros(len(codes) // link.oversampling, np.float32)
     taps, stride = plan.symbol_filter.taps, link.oversampling
     return soft, lanes.estimate_symbols(
-        codes, plan.values, plan.lanes, taps, plan.levels, stride, soft
+        codes, 0, plan.values, plan.lanes, taps, plan.levels, stride, soft
     )
 
 
@@ -57,3 +57,23 @@ def test_a_long_block_is_decided_as_a_short_one_is():
     assert np.array_equal(long.indices[19:], short.indices)
     assert long.soft[30:] == pytest.approx(short.soft[11:], abs=1e-4)
     assert not long.erased.any()
+
+
+@pytest.mark.parametrize("iq", [False, True])
+def test_blocks_of_lanes_join_up_and_a_fault_costs_only_its_own(iq, monkeypatch):
+    link = rxapp.Link(iq=iq)
+    codes = rxapp.convert(NoisySignal(link, 1).samples(0, 2**17 + 77), link)
+    codes[70_000:70_100, 0] = np.random.default_rng(0).integers(0, 32, 100)
+    plain = rxapp.detect(codes, link, first_symbol_at=0)
+
+    covered, estimate = [], lanes.estimate_symbols
+    monkeypatch.setattr(lanes, "LEAST_SAMPLES", 2**13)
+    monkeypatch.setattr("rxapp.api._BLOCK_SAMPLES", 2**13)
+    monkeypatch.setattr(
+        lanes, "estimate_symbols", lambda *given: covered.append(estimate(*given)) or covered[-1]
+    )
+    found = rxapp.detect(codes, link, workers=2 - iq)
+    assert covered.count(None) == 1
+    assert covered.count(slice(0, 7168)) >= 2 * link.rails
+    assert 25 <= found.erased.sum() == plain.erased.sum() < 100
+    assert np.array_equal(found.indices[~found.erased], plain.indices[~found.erased])
