@@ -1,7 +1,7 @@
 """From unfolded samples to symbols: search, lock, go back, track, and search again."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from rxapp.receiver.carrier import Oscillator
 from rxapp.receiver.framing import vouched
 from rxapp.receiver.history import SampleHistory
 from rxapp.receiver.lock import Downconverter, Synchronisation
+from rxapp.receiver.lookahead import Lookahead
 from rxapp.receiver.nominal import Nominal, Preamble
 from rxapp.receiver.result import Reception
 from rxapp.receiver.search import HOP_SYMBOLS, LONGEST_SYMBOLS, BurstFinder
@@ -20,6 +21,7 @@ from rxapp.receiver.settling import NoLock
 from rxapp.receiver.smoothing import BLOCK
 from rxapp.receiver.timing import SymbolClock
 from rxapp.receiver.tracking import MARGIN, TrackedWindow, track
+from rxapp.receiver.tuner import Filtered
 from rxapp.sim.core.arrays import runs
 
 Value = TypeVar("Value")
@@ -54,10 +56,17 @@ class Demodulator:
         self._restart()
 
     def push(
-        self, samples: NDArray[Any], trusted: NDArray[np.bool_] | bool = True
+        self,
+        samples: NDArray[Any],
+        trusted: NDArray[np.bool_] | bool = True,
+        ahead: Iterable[Filtered] = (),
     ) -> list[Reception]:
-        """Take the next samples, and return the stretches of symbols that are ready."""
+        """Take the next samples, which must not change, and return the stretches that are ready.
+
+        `ahead` is what `lookahead` made of them, if anything. It only saves time.
+        """
         self._history.append(samples, trusted)
+        self._front.ahead += ahead
         next(self._work)
         return self._collect()
 
@@ -71,9 +80,20 @@ class Demodulator:
         self._restart()
         return rest
 
+    @property
+    def is_locked(self) -> bool:
+        """Whether the latest symbols came from a lock."""
+        return bool(self._readings.get("locked"))
+
+    def erasures(self, count: int, **findings: Any) -> Reception:
+        """The next `count` symbol periods with nothing received, and the latest readings."""
+        constellation, first = self._nominal.slicer.constellation, self._next.symbol
+        return Reception.erasures(constellation, first, count, **self._readings | findings)
+
     def _restart(self) -> None:
         self._history = SampleHistory(self._nominal.real_samples)
         self._front = Downconverter(self._nominal, self._history)
+        self.lookahead = Lookahead(self._front)
         self._acquisition = Acquisition(self._front)
         self._starting = False
         self._last: Synchronisation | None = None
@@ -81,7 +101,7 @@ class Demodulator:
 
     def _collect(self) -> list[Reception]:
         parts, self._ready = self._ready, []
-        return [*parts, self._erasures(0)]  # the last one has the latest readings
+        return parts
 
     def _run(self) -> Waiting[None]:
         start = 0.0
@@ -113,6 +133,7 @@ class Demodulator:
         while not history.closed or finder.position < history.end - per_symbol:
             yield from self._wait_for(finder.position + HOP_SYMBOLS * per_symbol)
             self._readings |= {"locked": False}
+            self._front.in_use = None
             for first, last in finder.advance(backing_off=best.progress > 1):
                 found = self._acquisition.attempt(first, last)
                 if isinstance(found, Synchronisation):
@@ -244,19 +265,15 @@ class Demodulator:
         self._next, self._starting = sync.clock, False
         self._forget(self._next.position)
 
-    def _erasures(self, count: int) -> Reception:
-        blank = Reception.erasures(self._nominal.slicer.constellation, self._next.symbol, count)
-        return replace(blank, **self._readings)
-
     def _erase_until(self, position: float) -> None:
         symbol = self._next.first_from(position)
         if symbol > self._next.symbol:
-            self._ready.append(self._erasures(symbol - self._next.symbol))
+            self._ready.append(self.erasures(symbol - self._next.symbol))
             self._next = SymbolClock(symbol, self._next.at(symbol), self._next.period)
 
     def _forget(self, position: float) -> None:
         spare = (HOP_SYMBOLS + 4 * MARGIN) * self._nominal.samples_per_symbol
-        self._history.forget(position - self._front.reach - spare)
+        self._front.forget(position - spare)
 
     def _wait_for(self, position: float) -> Waiting[None]:
         while not self._history.has(position + self._front.reach):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rxapp.receiver.backlog import Backlog
 from rxapp.sim.core.arrays import runs
 
 
@@ -13,30 +14,33 @@ class SampleHistory:
     """Samples by their index in the stream, in single precision, and the untrusted gaps."""
 
     def __init__(self, real: bool) -> None:
-        self.start = self.end = 0
         self.closed = False
-        self._samples = np.empty(0, np.float32 if real else np.complex64)
+        self.dtype = np.dtype(np.float32 if real else np.complex64)
+        self._samples = Backlog()
         self._gaps = np.empty((0, 2), np.intp)
-        self._origin = 0
+
+    @property
+    def start(self) -> int:
+        """The index of the oldest sample at hand."""
+        return self._samples.start
+
+    @property
+    def end(self) -> int:
+        """The index of the next sample to come."""
+        return self._samples.end
 
     def append(self, samples: NDArray[Any], trusted: NDArray[np.bool_] | bool) -> None:
-        """Add the next samples."""
-        if self.end + len(samples) - self._origin > len(self._samples):
-            self._make_room(len(samples))
-        place = self._slice(self.end, self.end + len(samples))
-        self._samples[place] = samples
+        """Add the next samples. They are not copied, so they must not change."""
         if len(samples) and not (trusted is True or np.all(trusted)):
             gaps = self.end + runs(~np.broadcast_to(trusted, len(samples)))
             if len(self._gaps) and self._gaps[-1, 1] == gaps[0, 0]:
                 gaps[0, 0], self._gaps = self._gaps[-1, 0], self._gaps[:-1]
             self._gaps = np.vstack([self._gaps[self._gaps[:, 1] > self.start], gaps])
-        self.end += len(samples)
+        self._samples.append(np.ascontiguousarray(samples, self.dtype))
 
     def forget(self, before: float) -> None:
         """The samples before this index will not be asked for again."""
-        self.start = max(self.start, min(math.floor(before), self.end))
-        if self.start - self._origin > self.end - self.start:  # now there is little to move
-            self._make_room(0)
+        self._samples.forget(math.floor(before))
 
     def has(self, stop: float) -> bool:
         """Whether all that will ever be known of the samples before `stop` is known."""
@@ -54,8 +58,8 @@ class SampleHistory:
         return self.start <= start and stop <= self.end and not len(self.gaps(start, stop))
 
     def view(self, start: int, stop: int) -> NDArray[Any]:
-        """Samples that are at hand, without a copy."""
-        return self._samples[self._slice(start, stop)]
+        """Samples that are at hand, which the caller must not change."""
+        return self._samples.view(start, stop) if start < stop else np.empty(0, self.dtype)
 
     def read(self, start: int, stop: int, filling: complex) -> NDArray[Any]:
         """These samples, with `filling` for any that are untrusted or outside the stream."""
@@ -64,7 +68,7 @@ class SampleHistory:
         samples = np.full(stop - start, self.cast(filling))
         first, last = max(start, self.start), min(stop, self.end)
         if first < last:
-            samples[first - start : last - start] = self._samples[self._slice(first, last)]
+            samples[first - start : last - start] = self.view(first, last)
         for first, last in np.maximum(self.gaps(start, stop) - start, 0):
             samples[first:last] = self.cast(filling)
         return samples
@@ -78,14 +82,4 @@ class SampleHistory:
 
     def cast(self, value: complex) -> Any:
         """A value in the samples' type."""
-        return np.complex64(value) if self._samples.dtype.kind == "c" else np.float32(value.real)
-
-    def _slice(self, start: int, stop: int) -> slice:
-        return slice(start - self._origin, max(start, stop) - self._origin)
-
-    def _make_room(self, count: int) -> None:
-        kept, size = self._slice(self.start, self.end), self.end - self.start
-        samples = self._samples[kept]
-        if 2 * (size + count) > len(self._samples):
-            self._samples = np.empty(3 * (size + count), samples.dtype)
-        self._samples[:size], self._origin = samples, self.start
+        return np.complex64(value) if self.dtype.kind == "c" else np.float32(value.real)

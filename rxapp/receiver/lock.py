@@ -1,5 +1,6 @@
 """All that the receiver knows of a signal, and the path from samples to equalised symbols."""
 
+from collections import deque
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,9 +11,10 @@ from rxapp.receiver.history import SampleHistory
 from rxapp.receiver.nominal import Nominal
 from rxapp.receiver.slicer import Symbols
 from rxapp.receiver.timing import TAPS, SymbolClock, half_symbols
-from rxapp.receiver.tuner import Passband, Tuner
+from rxapp.receiver.tuner import Filtered, Passband, Tuner
 
 _RETUNE = 0.004  # symbol rates
+_GRID_FRAMES = 8  # a longer window starts up to a frame early, to meet those of `Lookahead`
 _EDGE_SYMBOLS = REACH + TAPS // 2
 
 
@@ -52,7 +54,16 @@ class Downconverter:
         self.nominal, self.history = nominal, history
         self.tuner = Tuner(nominal, max(2, 3.2 * band_edge(nominal.pulse)))
         self.reach = self.tuner.reach + 1.1 * _EDGE_SYMBOLS * nominal.samples_per_symbol
-        """How many samples beyond its symbols `halves` reads."""
+        """How many samples beyond its symbols `halves` needs."""
+        self.in_use: tuple[Passband, complex] | None = None
+        """The passband and the image with which `halves` last tuned."""
+        self.ahead: deque[Filtered] = deque()
+
+    def forget(self, position: float) -> None:
+        """`halves` will not be asked for symbols before this sample index."""
+        self.history.forget(position - self.reach - self.tuner.hop)
+        while len(self.ahead) > 1 and self.ahead[1].start <= self.history.start:
+            self.ahead.popleft()
 
     def passband(self, carrier: float, period: float, mask: BlockerMask | None) -> Passband:
         """The matched filter at this carrier."""
@@ -70,7 +81,10 @@ class Downconverter:
         """The equaliser's input for these symbols, as `half_symbols` lays it out."""
         clock = sync.clock
         start, stop = clock.at(first - _EDGE_SYMBOLS), clock.at(first + count + _EDGE_SYMBOLS)
-        baseband = self.tuner.tune(self.history, start, stop, sync.passband, sync.dc, sync.image)
+        if stop - start > _GRID_FRAMES * self.tuner.hop:
+            start = self.tuner.on_grid(start)
+        self.in_use = passband, image = sync.passband, sync.image
+        baseband = self.tuner.tune(self.history, start, stop, passband, sync.dc, image, self.ahead)
         halves = half_symbols(baseband, clock, first - REACH, count + 2 * REACH)
         rest = sync.oscillator + Oscillator(baseband.start, 0.0, -baseband.mixer)
         for half, row in enumerate(halves):

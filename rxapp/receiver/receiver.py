@@ -2,14 +2,15 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rxapp.receiver.chain import Chain
-from rxapp.receiver.nominal import Nominal
+from rxapp.receiver.chain import BLOCK_SAMPLES, Chain
+from rxapp.receiver.nominal import RATE_TOLERANCE, Nominal
 from rxapp.receiver.result import Reception
 from rxapp.receiver.slicer import Slicer
 from rxapp.receiver.unfold.result import Unfolded
@@ -33,7 +34,7 @@ class Receiver:
         pulse: str | ArrayLike | Pulse = "rrc:0.35",
         carrier: float = 0.0,
         fold_threshold: float | None = None,
-        latency_symbols: int = 32768,
+        latency_symbols: int = 65536,
         workers: int = 1,
     ) -> None:
         self.constellation = constellation(modulation)
@@ -67,12 +68,17 @@ class Receiver:
         lost = whole_number("The count of lost readings", count, 0, 2**62)
         return self._joined(self._chain.flush(lost) if self._chain else [])
 
-    def _pushed(self, readings: ArrayLike) -> list[Reception]:
+    def _through(self, record: NDArray[Any]) -> Iterator[Reception]:
+        for start in range(0, len(record), BLOCK_SAMPLES):
+            yield from self._pushed(record[start : start + BLOCK_SAMPLES], is_lasting=True)
+        yield self.flush()
+
+    def _pushed(self, readings: ArrayLike, is_lasting: bool = False) -> list[Reception]:
         block = self._checked(readings)
         self._count += len(block)
         if not self._chain and len(block):
             self._chain = self._start(block)
-        return self._chain.push(block) if self._chain else []
+        return self._chain.push(block, is_lasting) if self._chain else []
 
     def _joined(self, parts: list[Reception]) -> Reception:
         return Reception.join(parts or [Reception.erasures(self.constellation, 0, 0)])
@@ -145,8 +151,8 @@ def receive(
     first = receiver._checked(record[:1024] if record.ndim else record)
     if (first == first[0]).all() and (record == first[0]).all():
         raise InputError(f"Every reading is {first[0]:g}: the input is constant, with no signal.")
-    parts = receiver._pushed(record)
-    heard = Reception.join([*parts, receiver.flush()])
+    most = len(record) / receiver._per_symbol * (1 + 1.1 * RATE_TOLERANCE)
+    heard = Reception.join(receiver._through(record), room=round(most) + 2)
     if not heard.erased.all():
         return replace(heard, failure="")
     warnings.warn(f"No symbol was received. {heard.failure}", stacklevel=2)

@@ -1,9 +1,10 @@
 """What the adaptive receiver returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,9 @@ class Reception:
     fold_threshold: float | None = None
 
     @classmethod
-    def erasures(cls, constellation: Constellation, first: int, count: int) -> "Reception":
+    def erasures(
+        cls, constellation: Constellation, first: int, count: int, **readings: Any
+    ) -> "Reception":
         """Symbol periods in which nothing was received."""
         return cls(
             constellation,
@@ -56,17 +59,29 @@ class Reception:
             np.ones(count, bool),
             np.zeros(count, bool),
             np.ones(count, np.float32),
+            **readings,
         )
 
     @staticmethod
-    def join(parts: Sequence["Reception"]) -> "Reception":
-        """Consecutive results as one, with the readings of the last."""
-        if len(parts) == 1:
-            return parts[0]
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in _ONE_A_SYMBOL
-        }
-        return replace(parts[-1], first=parts[0].first, **arrays)
+    def join(parts: Iterable["Reception"], room: int = 0) -> "Reception":
+        """Consecutive results as one, with the readings of the last. There must be one or more.
+
+        Up to `room` symbols are copied as they come, so that their memory serves the next ones.
+        """
+        last = next(rest := iter(parts))
+        first, count, late = last.first, 0, []
+        arrays = {name: np.empty(room, getattr(last, name).dtype) for name in _ONE_A_SYMBOL}
+        for last in chain([last], rest):  # noqa: B020
+            if late or count + len(last) > room:
+                late.append(last)
+                continue
+            for name, array in arrays.items():
+                array[count : count + len(last)] = getattr(last, name)
+            count += len(last)
+        joined: dict[str, Any] = {name: array[:count] for name, array in arrays.items()}
+        for name in _ONE_A_SYMBOL if late else ():
+            joined[name] = np.concatenate([joined[name], *(getattr(part, name) for part in late)])
+        return replace(last, first=first, **joined)
 
     def __len__(self) -> int:
         return len(self.soft)

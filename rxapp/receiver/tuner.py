@@ -1,12 +1,11 @@
 """Mixing down, filtering and decimating, all in one fast convolution (overlap-save)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -30,6 +29,17 @@ class Passband:
     bins: NDArray[np.intp]
     gains: NDArray[np.complex64]
     dc_gain: complex
+    steady: NDArray[np.complex64]
+    """What a frame of a constant 1 gives."""
+
+
+class Filtered(NamedTuple):
+    """The outputs of consecutive frames, a row each, of which the first begins at `start`."""
+
+    start: int
+    passband: Passband
+    image: complex
+    rows: NDArray[np.complex64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,9 @@ class Tuner:
         self._guard = fft.next_fast_len(math.ceil(guard_symbols * nominal.samples_per_symbol), True)
         symbols = self._guard / nominal.samples_per_symbol
         self._guard_out = fft.next_fast_len(math.ceil(symbols * rate), True)
-        self._size, self._size_out = (_GUARDS_A_FRAME * n for n in (self._guard, self._guard_out))
+        self.size, self._size_out = (_GUARDS_A_FRAME * n for n in (self._guard, self._guard_out))
+        self.hop = self.size - 2 * self._guard
+        """Samples from one frame, of `size`, to the next."""
         self._offsets = fft.ifftshift(np.arange(self._size_out) - self._size_out // 2)
         fade = np.clip(2 - 2 * np.abs(self._offsets) / self._guard_out, 0, 1)
         self._window = np.sin(np.pi / 2 * np.sin(np.pi / 2 * fade) ** 2) ** 2
@@ -70,16 +82,17 @@ class Tuner:
         """The filter whose gain is `shape` of the distance from the carrier in symbol rates."""
         # With such a bin at the centre, the mixer has the same phase at the start of every frame.
         centre = round(carrier * self._guard) * _GUARDS_A_FRAME
-        frequencies = (centre + self._offsets) / self._size
+        frequencies = (centre + self._offsets) / self.size
         gains = shape((frequencies - carrier) * per_symbol) * (np.abs(frequencies - carrier) < 0.5)
         if self._nominal.real_samples and self._nominal.carrier:
             gains = gains * (np.abs(frequencies - math.copysign(0.25, carrier)) < 0.25)
         if mask is not None:
             gains = gains * mask.at(frequencies)
         gains = fft.fft(fft.ifft(gains) * self._window)
-        bins = (centre + self._offsets) % self._size
-        scaled = (gains * (self._size_out / self._size)).astype(np.complex64)
-        return Passband(carrier, centre, bins, scaled, complex(gains[bins == 0].sum()))
+        bins = (centre + self._offsets) % self.size
+        scaled = (gains * (self._size_out / self.size)).astype(np.complex64)
+        steady = fft.ifft(scaled * (bins == 0) * self.size)[self._guard_out : -self._guard_out]
+        return Passband(carrier, centre, bins, scaled, complex(gains[bins == 0].sum()), steady)
 
     def tune(
         self,
@@ -89,38 +102,66 @@ class Tuner:
         passband: Passband,
         dc: complex,
         image: complex = 0,
+        ahead: Iterable[Filtered] = (),
     ) -> Baseband:
-        """Filter x - image·x* from `start` to `stop`, where x is the samples less `dc`."""
-        first, hop = math.floor(start), self._size - 2 * self._guard
-        span = first - self._guard, math.ceil(stop) + self._guard
-        if history.is_whole(*span):
-            samples = history.view(*span)
-        else:
-            samples, dc = history.read(*span, math.nan) - history.cast(dc), 0
-            bridge(samples, 2 * self._guard)
-        whole = (len(samples) - 2 * self._guard - 1) // hop
-        last = np.full((1, self._size), history.cast(dc))
-        last[0, : len(samples) - whole * hop] = samples[whole * hop :]
-        frames = as_strided(
-            samples, (whole, self._size), (hop * samples.itemsize, samples.itemsize)
-        )
-        batch = max(8, _BATCH_SAMPLES // self._size)
-        batches = [frames[at : at + batch] for at in range(0, whole, batch)]
-        filtered = [self._filtered(part, passband, dc, image) for part in (*batches, last)]
-        step = self._size / self._size_out
-        joined = np.concatenate(filtered).ravel()[: math.ceil((stop - first) / step)]
-        return Baseband(joined, first, step, passband.centre / self._size)
+        """Filter x - image·x* from `start` to `stop`, where x is the samples less `dc`.
 
-    def _filtered(
-        self, frames: NDArray[Any], passband: Passband, dc: complex, image: complex
+        Frames that are among those made `ahead` are not made again.
+        """
+        first, hop = math.floor(start), self.hop
+        begin, end, read = first - self._guard, math.ceil(stop) + self._guard, history.view
+        if not history.is_whole(begin, end):
+            bridged, dc, ahead = history.read(begin, end, math.nan) - history.cast(dc), 0, ()
+            bridge(bridged, 2 * self._guard)
+
+            def read(start: int, stop: int) -> NDArray[Any]:
+                return bridged[start - begin : stop - begin]
+
+        level = dc.real if self._nominal.real_samples else dc - image * dc.conjugate()
+        steady, whole = np.complex64(level) * passband.steady, self.frames_in(end - begin - 1)
+        out = np.empty((whole + 1, len(steady)), np.complex64)
+        ready = {
+            at: part.rows[row:]
+            for part in ahead
+            if part.passband is passband and part.image == image
+            for row, at in enumerate(range(part.start, part.start + len(part.rows) * hop, hop))
+        }
+        done, batch = 0, max(8, _BATCH_SAMPLES // self.size)
+        while done < whole:
+            at = begin + done * hop
+            if (rows := ready.get(at)) is None:
+                samples = read(at, at + min(batch, whole - done) * hop + 2 * self._guard)
+                rows = self.filtered(samples, passband, image)
+            count = min(len(rows), whole - done)
+            np.subtract(rows[:count], steady, out=out[done : done + count])
+            done += count
+        last = np.full(self.size, history.cast(dc))
+        last[: end - begin - whole * hop] = read(begin + whole * hop, end)
+        out[whole:] = self.filtered(last, passband, image) - steady
+        step = self.size / self._size_out
+        samples = out.ravel()[: math.ceil((stop - first) / step)]
+        return Baseband(samples, first, step, passband.centre / self.size)
+
+    def on_grid(self, start: float) -> int:
+        """The last `start` up to this one from which the frames begin at multiples of `hop`."""
+        return math.floor(start - self._guard) // self.hop * self.hop + self._guard
+
+    def frames_in(self, samples: int) -> int:
+        """How many whole frames that many samples hold."""
+        return max(samples - 2 * self._guard, 0) // self.hop
+
+    def filtered(
+        self, samples: NDArray[Any], passband: Passband, image: complex
     ) -> NDArray[np.complex64]:
+        """The output of each whole frame in contiguous samples, as a row."""
+        shape, size = (self.frames_in(len(samples)), self.size), samples.itemsize
+        frames = np.ndarray(shape, samples.dtype, samples, strides=(self.hop * size, size))
         bins = passband.bins
-        whole = fft.rfft(frames) if self._nominal.real_samples else fft.fft(frames)
-        whole[:, 0] -= self._size * (dc.real if self._nominal.real_samples else dc)
         if self._nominal.real_samples:
-            spectra = whole.take(np.minimum(bins, self._size - bins), axis=1)
-            spectra.imag *= np.where(bins > self._size // 2, np.float32(-1), np.float32(1))
+            spectra = fft.rfft(frames).take(np.minimum(bins, self.size - bins), axis=1)
+            spectra.imag *= np.where(bins > self.size // 2, np.float32(-1), np.float32(1))
         else:
+            whole = fft.fft(frames)
             spectra = whole.take(bins, axis=1)
             if image:
                 spectra -= np.complex64(image) * whole.take(-bins, axis=1).conj()

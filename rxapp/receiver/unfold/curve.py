@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from rxapp.receiver.unfold.predictor import rails_of
 from rxapp.receiver.unfold.spectrum import Signal
+from rxapp.sim.core.jit import Floats, kernel
 
 STRAIGHT = (0.0,) * 6
 """The bend's terms are the second to the seventh power."""
 
 _COMPRESSED = (STRAIGHT, (0, 0.04, 0, 0.03, 0, 0), (0, 0.1, 0, -0.08, 0, 0.14))
+_SINGLE = {1: np.float32, 2: np.complex64}
 _EVEN = 0.93  # the share of their range that evenly spread readings seem to fill, at least
 
 
@@ -67,20 +69,30 @@ class FoldCurve:
 
     def values(self, readings: Signal) -> Signal:
         """The readings in fold steps, in single precision."""
-        if len(self.rails) == 1:
-            return self.rails[0].values(readings)
-        i, q = self.rails
-        if i.step == q.step and not any(i.bend + q.bend):  # the usual case, in one pass
-            values = readings - complex(i.centre, q.centre)
-            values.view(values.real.dtype)[:] *= 1 / i.step
-            return values.astype(np.complex64, copy=False)
-        return (i.values(readings.real) + 1j * q.values(readings.imag)).astype(np.complex64)
+        if any(any(rail.bend) for rail in self.rails):
+            rails = zip(self.rails, columns(readings), strict=True)
+            return np.column_stack([r.values(x) for r, x in rails]).view(
+                _SINGLE[rails_of(readings)]
+            )[:, 0]
+        i, q, values = (
+            self.rails[0],
+            self.rails[-1],
+            np.empty(len(readings), _SINGLE[len(self.rails)]),
+        )
+        entries = np.ascontiguousarray(readings).view(readings.real.dtype)
+        terms = np.array([[i.centre, q.centre], [1 / i.step, 1 / q.step]], entries.dtype)
+        _to_steps(entries, terms, values.view(np.float32))
+        return values
 
-    def in_units(self, samples: Signal, dtype: np.dtype[Any]) -> Signal:
-        """Samples in fold steps, in the readings' unit."""
-        result = by_rail(samples.astype(dtype, copy=False), self.steps)
-        result += _joined([rail.centre for rail in self.rails])
-        return result
+    def in_units(
+        self, samples: Signal, values: Signal, dtype: np.dtype[Any]
+    ) -> tuple[Signal, Signal]:
+        """Samples in fold steps, in the readings' unit; and the wraps that part them from `values`."""
+        result, wraps = np.empty(len(samples), dtype), np.empty_like(samples)
+        i, q, entries = self.rails[0], self.rails[-1], result.view(result.real.dtype)
+        terms = np.array([[i.centre, q.centre], [self.steps[0], self.steps[-1]]], entries.dtype)
+        _from_steps(*(x.view(np.float32) for x in (samples, values, wraps)), terms, entries)
+        return result, wraps
 
     def variants(self, factors: NDArray[np.float64], bent: bool) -> Iterator["FoldCurve"]:
         """This curve with other steps, and with a board's usual compressions if `bent`."""
@@ -102,10 +114,6 @@ def columns(samples: Signal) -> list[NDArray[Any]]:
     return [samples.real, samples.imag][: rails_of(samples)]
 
 
-def _joined(rails: list[float]) -> complex:
-    return rails[0] if len(rails) == 1 else complex(*rails)
-
-
 def _bent(rail: RailCurve, bend: tuple[float, ...]) -> RailCurve:
     """A compressed converter whose readings span the same share of a step."""
     return replace(rail, bend=bend).scaled(1 + sum(bend) / rail.reach)
@@ -123,3 +131,22 @@ def _range(readings: NDArray[Any]) -> tuple[float, float, bool]:
     span = float(ordered[-1] - ordered[0]) + bin_width
     filled = np.sqrt(12 * np.var(ordered) + bin_width**2)
     return float(ordered[0] + ordered[-1]) / 2, span, bool(gaps.any() and filled > _EVEN * span)
+
+
+@kernel
+def _to_steps(readings: NDArray[Any], terms: NDArray[Any], values: Floats) -> None:
+    """values = (readings - terms[0])·terms[1], whose columns are for even and odd entries."""
+    even, odd, even_gain, odd_gain = terms[0, 0], terms[0, 1], terms[1, 0], terms[1, 1]
+    for n in range(len(values)):
+        values[n] = (readings[n] - (odd if n & 1 else even)) * (odd_gain if n & 1 else even_gain)
+
+
+@kernel
+def _from_steps(
+    samples: Floats, values: Floats, wraps: Floats, terms: NDArray[Any], result: NDArray[Any]
+) -> None:
+    """result = terms[0] + samples·terms[1], likewise; and wraps = round(samples - values)."""
+    even, odd, even_gain, odd_gain = terms[0, 0], terms[0, 1], terms[1, 0], terms[1, 1]
+    for n in range(len(samples)):
+        result[n] = (odd if n & 1 else even) + samples[n] * (odd_gain if n & 1 else even_gain)
+        wraps[n] = np.rint(samples[n] - values[n])

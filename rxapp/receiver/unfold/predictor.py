@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from rxapp.receiver.unfold import greedy
 from rxapp.receiver.unfold.branches import Beam, outlier_cost_of
+from rxapp.receiver.unfold.lanes import LaneStep
 from rxapp.receiver.unfold.lattice import Basis, reduced_basis
 from rxapp.receiver.unfold.paths import Paths, empty_paths
 from rxapp.receiver.unfold.spectrum import Signal
@@ -30,6 +31,9 @@ _TOLERANT_VARIANCE = 0.08**2
 _LOADS = 3.0 ** -np.arange(5, 18)
 _LOOSE_VARIANCE = 0.12**2
 _START_SIZES = {1: (12, 28), 2: (14, 31)}
+_LANE_ORDERS = (11, 15, 23, 31)
+_LANE_LOSS = 1.15  # times the variance
+_LANE_START_VARIANCE = (0.5 / 3.8) ** 2
 # Width, spread in nats, the cost from which a sample may be an outlier, and entries to go back.
 _BEAMS = ((96, 11.0, 3.0, 12), (768, 14.0, 0.0, 40))
 
@@ -93,7 +97,7 @@ class Predictor:
     @property
     def ambiguous_error(self) -> float:
         """An error beyond this leaves the next wrap nearly as likely."""
-        return 0.5 - 8 * self.variance
+        return _ambiguous_error(self.variance)
 
     @cached_property
     def backwards(self) -> "Predictor":
@@ -126,9 +130,29 @@ class Predictor:
     @cached_property
     def greedy_step(self) -> greedy.GreedyStep:
         """It stops at an error that is too large for noise, or that is ambiguous."""
-        allowance = (1 + 2 * max(self._excess, 0.4)) * self.variance
-        alarm = min(20 * self.variance, self.ambiguous_error**2 - allowance)
-        return greedy.greedy_step(self._tree.influence[-self.rails :], allowance, max(alarm, 0))
+        influence = self._tree.influence[-self.rails :]
+        return greedy.greedy_step(influence, *self._greedy_test(self.variance))
+
+    @cached_property
+    def lane_step(self) -> LaneStep | None:
+        """The shortest one that predicts nearly as well, and can start cold with little doubt."""
+        for order in (order for order in _LANE_ORDERS if order < len(self.taps)):
+            if (variance := float(self._row_variances[order])) > _LANE_LOSS * self.variance:
+                continue
+            basis = reduced_basis(self._with_white(order, self.white_variance / 16))
+            if np.diag(basis.root).real.max() ** 2 < self.rails * _LANE_START_VARIANCE:
+                entries = order * self.rails
+                first = self._weights[entries, :entries]
+                second = self._weights[entries + 1] if self.rails == 2 else np.append(0, first)
+                weights = np.array([first, second[:entries]], np.float32)
+                test = np.array([second[entries], *self._greedy_test(variance)], np.float32)
+                return LaneStep(weights, test[0], test[1], test[2], basis)
+        return None
+
+    def _greedy_test(self, variance: float) -> tuple[float, float]:
+        """The CUSUM's allowance and alarm."""
+        allowance = (1 + 2 * max(self._excess, 0.4)) * variance
+        return allowance, max(min(20 * variance, _ambiguous_error(variance) ** 2 - allowance), 0)
 
     def searches(self) -> Iterator[tuple[Tree, Beam, int]]:
         """What to try in turn where the greedy step stops, and from how many entries back."""
@@ -193,6 +217,10 @@ class Predictor:
 
     def _variances(self, size: int, load: float) -> NDArray[np.float64]:
         return np.diag(np.linalg.cholesky(self._with_white(size, load))).real ** 2 / self.rails
+
+
+def _ambiguous_error(variance: float) -> float:
+    return 0.5 - 8 * variance
 
 
 def allowed_excess(evidence: float) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rxapp.receiver.unfold import lanes
 from rxapp.receiver.unfold.aliases import Level, find_alias
 from rxapp.receiver.unfold.lattice import first_fit
 from rxapp.receiver.unfold.predictor import MEMORY, MIN_CLEARANCE, Predictor, window_covariance
@@ -35,6 +36,7 @@ class WrapTracker:
         self._open: dict[int, frozenset[int]] = {}  # by the track's start
         self._adapts = adapts
         self._judge = predictor  # the latest that cannot have learnt an alias
+        self._calm = 0  # samples that were carried on with no search
 
     def open_periods(self) -> frozenset[int]:
         """The periods of the patterns that tracks have left open since the last call."""
@@ -56,6 +58,20 @@ class WrapTracker:
                 track.lose(origin, max(end, known))
                 at, failures = origin + 1 + min(failures**2 // 4, 256), failures + 1
 
+    def carry_on(self, track: Unfolding, origin: int, end: int) -> None:
+        """Extend a settled track to its window's end: in vector lanes, if it has long been calm."""
+        count, predictor = len(track) - end, self.predictor
+        is_long = self._calm >= count >= lanes.LEAST_ENTRIES // predictor.rails
+        self._calm += count
+        if is_long and predictor.lane_step:
+            reached = lanes.descend(track.values, track.samples, predictor.lane_step, end)
+            track.marks[end:reached] = Mark.TRUSTED
+            if _runaway(track, origin, end, reached):
+                track.lose(end, reached)
+            else:
+                end = reached
+        self.extend(track, origin, end, len(track), is_new=False)
+
     def extend(self, track: Unfolding, origin: int, end: int, stop: int, is_new: bool) -> int:
         """Carry on the track that holds from `origin` up to `end`, and return where it ends."""
         # From `young` on the track may be an alias, of an error made since `suspect`.
@@ -65,6 +81,7 @@ class WrapTracker:
             checks = [young + size for size in _CHECKS] if young is not None else []
             until = min([stop, *(check for check in checks if check > end + MIN_GAP)])
             known, (end, why) = end, follow(track, self.predictor, origin, end, until)
+            self._calm *= why is Stop.END
             is_checked = young is None or known - young >= _CHECKS[0]
             if is_checked and (found := _runaway(track, origin, known, end)):
                 (suspect, young), repairs = found, 0

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from rxapp.receiver.backlog import Backlog
 from rxapp.receiver.unfold import cold_start
 from rxapp.receiver.unfold.aliases import Level
-from rxapp.receiver.unfold.backlog import Backlog
 from rxapp.receiver.unfold.curve import FoldCurve
 from rxapp.receiver.unfold.curve_fit import refitted
 from rxapp.receiver.unfold.periodic import short_period
@@ -20,6 +20,7 @@ from rxapp.sim.core.threads import one_blas_thread
 
 WINDOW = 2**14
 
+_LONGEST_WINDOW = 2**18
 _HISTORY = 512  # samples that have gone out, kept for the track and for a refit
 _UNSETTLED = 128  # at a window's end, which later samples may yet change
 _LOOK_BACK = 4096
@@ -46,7 +47,8 @@ class Unfolder:
     ) -> None:
         self._step = None if fold_threshold is None else 2 * fold_threshold
         self._backlog = Backlog()
-        self._longest_window, self._calm_windows = min(max(longest_window, WINDOW), 4 * WINDOW), 0
+        self._longest_window = min(max(longest_window, WINDOW), _LONGEST_WINDOW)
+        self._calm_windows = 0
         self._dtype = np.dtype(np.float32)
         self._curve: FoldCurve | None = None
         self._tracker: WrapTracker | None = None
@@ -69,7 +71,7 @@ class Unfolder:
             self._backlog.append(readings.astype(self._dtype, copy=False))
             while len(self._backlog) >= self._window:
                 parts.append(self._next(is_last=False))
-            self._backlog.keep()
+            self._backlog.copy_last()
         return parts or [self._result(None, slice(0))]
 
     def flush(self) -> Unfolded:
@@ -82,12 +84,12 @@ class Unfolder:
 
     @one_blas_thread()
     def _next(self, is_last: bool) -> Unfolded:
-        past = len(self._history or ())
-        track = self._unfolded(self._backlog.head(self._window), is_last)
+        past, start = len(self._history or ()), self._backlog.start
+        track = self._unfolded(self._backlog.view(start, start + self._window), is_last)
         done = len(track) if is_last else _final(track)
         kept = len(track) if is_last else max(done - _HISTORY, 0)
         self._history = track.part(slice(kept, done))
-        self._backlog.drop(kept)
+        self._backlog.forget(start + kept)
         return self._result(track, slice(past, done))
 
     def _unfolded(self, readings: Signal, is_last: bool) -> Unfolding:
@@ -144,7 +146,7 @@ class Unfolder:
             track.samples[:past], track.marks[:past] = history.samples, history.marks
             origin = 0 if history.marks.all() else int(np.flatnonzero(history.marks == 0)[-1]) + 1
             if past - origin >= MIN_GAP:
-                self._tracker.extend(track, origin, past, len(track), is_new=False)
+                self._tracker.carry_on(track, origin, past)
         return track
 
     def _recovered(self, readings: Signal, track: Unfolding, past: int, is_last: bool) -> Unfolding:
@@ -220,9 +222,9 @@ class Unfolder:
             samples = wraps = np.empty(0, self._dtype)
             marks = np.empty(0, np.uint8)
         else:
-            samples, marks = curve.in_units(track.samples[rows], self._dtype), track.marks[rows]
-            wraps = track.samples[rows] - track.values[rows]
-            np.rint(wraps.view(np.float32), out=wraps.view(np.float32))
+            track = track.part(rows)
+            samples, wraps = curve.in_units(track.samples, track.values, self._dtype)
+            marks = track.marks
         arrays = (samples, marks == int(Mark.TRUSTED), marks == 0, wraps)
         if not (curve and tracker):
             return Unfolded(
