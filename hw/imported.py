@@ -28,15 +28,12 @@ def describe_imported(
     source: SourceSettings,
     files: FileSettings,
 ) -> StreamInfo:
-    """The stream as the flags describe it. `rate_hz` is the rate that it states, if any.
+    """The stream as the flags describe it. `rate_hz` is its sample rate, if that is known.
 
     If its kind is codes, `find_meaning` tells how the samples stand for them. Any other kind is
     itself a meaning for `interpret`.
     """
     notes = []
-    if rate_hz and source.sample_rate_hz and abs(source.sample_rate_hz / rate_hz - 1) > 1e-6:
-        notes.append(f"--sample-rate overrules the file's {rate_hz:.9g} S/s.")
-    rate_hz = source.sample_rate_hz or rate_hz
     if rate_hz is not None and rate_hz > 1e12:
         raise InputError(f"A rate of {rate_hz:g} S/s cannot be right; give --sample-rate.")
     if source.fold and files.values:

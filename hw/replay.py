@@ -40,7 +40,7 @@ class ReplayBackend:
 
     def open(self) -> StreamInfo:
         self.close()
-        capture = open_capture(self._path, self._files)
+        capture = open_capture(self._path, self._files).at_rate(self._source.sample_rate_hz)
         if capture.fields.get(extension.KIND) == RADIO_IQ:
             return self._open_raw(capture)
         recorded = extension.recorded_info(capture)
@@ -71,8 +71,7 @@ class ReplayBackend:
         return self.open().radio
 
     def _open_own(self, capture: Capture, recorded: StreamInfo, link: Link) -> StreamInfo:
-        source, first = self._source, self._files.first_symbol_at
-        rate_hz = source.sample_rate_hz or recorded.sample_rate_hz
+        source, first, rate_hz = self._source, self._files.first_symbol_at, capture.sample_rate_hz
         per_symbol = samples_per_symbol(rate_hz, source) or recorded.samples_per_symbol
         signal = self._signal(recorded, rate_hz)
         if signal:
@@ -86,7 +85,6 @@ class ReplayBackend:
             recorded,
             link=link,
             source=f"replay of {self._path.name}: {recorded.source}",
-            sample_rate_hz=rate_hz,
             first_symbol_at=recorded.first_symbol_at if first is None else first,
             samples_per_symbol=per_symbol,
             notes=(*capture.notes, *overruled, *(f"When recorded: {n}" for n in recorded.notes)),
@@ -151,7 +149,7 @@ class ReplayBackend:
                 f"{capture.path} holds codes made with {conflict}, which replay cannot change. "
                 "Leave that out, or record a Pluto with --record-raw to try other converters."
             )
-        info = self._open_raw(open_capture(path))
+        info = self._open_raw(open_capture(path).at_rate(self._source.sample_rate_hz))
         note = f"The codes were made with {conflict}, so the raw I/Q in {path} is replayed instead."
         return replace(info, notes=(note, *info.notes))
 

@@ -52,8 +52,8 @@ class ZmqBackend:
         else:
             self._columns = channels.pick(source.channel, 2 if link.iq else 1)
         self._block_size = source.block_size or _BLOCK_SAMPLES
-        name = f"ZMQ stream from {source.uri}"
-        info = describe_imported(name, None, len(self._columns), link, source, files)
+        name, rails = f"ZMQ stream from {source.uri}", len(self._columns)
+        info = describe_imported(name, source.sample_rate_hz, rails, link, source, files)
         self._link = info.link
         note = f"Took the items to be {datatype.name} (--format)."
         self._info = replace(info, notes=(note, *info.notes))

@@ -172,6 +172,13 @@ class Capture:
         """The same capture with more notes."""
         return replace(self, notes=(*self.notes, *notes))
 
+    def at_rate(self, rate_hz: float | None) -> "Capture":
+        """The capture at the rate that the user gave, if any, with a note if the file differs."""
+        own_hz, given = self.sample_rate_hz, replace(self, sample_rate_hz=rate_hz)
+        if rate_hz and own_hz and abs(rate_hz / own_hz - 1) > 1e-6:
+            return given.noting(f"--sample-rate overrules the file's {own_hz:.9g} S/s.")
+        return given if rate_hz else self
+
     def blocks(self, size: int) -> Generator[Block, None, None]:
         """All columns in blocks of at most `size` samples, with the gaps where they were."""
         ends = [*(segment.position for segment in self.segments[1:]), self.samples]

@@ -62,7 +62,7 @@ def read(
     files = FormatSettings(
         format, channel_count, member, time_column, decimal, encoding, salvage, radix, signed
     )
-    capture = open_capture(path, files)
+    capture = open_capture(path, files).at_rate(sample_rate)
     channels, notes = capture.channels, list(capture.notes)
     columns, is_complex = list(range(len(channels.columns))), channels.is_complex
     if channel is not None or iq or channels.pair:
@@ -85,7 +85,7 @@ def read(
     recorded = extension.recorded_info(capture)
     return Recording(
         samples[:, 0] if samples.shape[1] == 1 else samples,
-        sample_rate or capture.sample_rate_hz,
+        capture.sample_rate_hz,
         names,
         gaps,
         recorded.link if recorded else None,

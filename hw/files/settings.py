@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import changed_flags, one_of, option, whole_number
+from rxapp.sim.core.options import changed_flags, one_of, option, real_number, whole_number
 from rxapp.sim.core.text import quoted
 
 MAX_CHANNELS = 256
@@ -64,6 +64,23 @@ class FormatSettings:
         if not self.salvage:
             raise InputError(f"{fault} Give --salvage to {rescue}.")
         return f"{fault} Going on (--salvage) to {rescue}."
+
+
+@dataclass(frozen=True)
+class CaptureSettings(FormatSettings):
+    """Files and streams from other tools
+
+    Besides the format, the rate: for a command that reads a file and has no backend.
+    """
+
+    sample_rate_hz: float | None = option(
+        None, "Samples a second, where the file does not say or is wrong.", flag="--sample-rate"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sample_rate_hz is not None:
+            real_number("--sample-rate", self.sample_rate_hz, 1e-9, 1e12)
 
 
 @dataclass(frozen=True)

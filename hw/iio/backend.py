@@ -98,9 +98,8 @@ class IioBackend:
         rate_hz = adc.settle_rate(self._source.sample_rate_hz)
         self._offsets, self._scales = adc.read_scaling()
         name = f"{adc.model} at {self._uri}: {adc.name} {adc.channel_ids}"
-        source = replace(self._source, sample_rate_hz=rate_hz)
         info = describe_imported(
-            name, rate_hz, self._link.rails, self._options, source, self._files
+            name, rate_hz, self._link.rails, self._options, self._source, self._files
         )
         symbol_samples = None if info.samples_per_symbol else self._link.oversampling
 

@@ -40,8 +40,7 @@ def describe_raw(
     if capture.format != "SigMF ci16_le" or len(capture.channels) != 1:
         raise InputError(f"raw I/Q must be one channel of ci16_le, not {capture.format}.")
     check_version("the radio's signal", fields.get("rxapp:air_version"), AIR_VERSION)
-    stated_hz = source.sample_rate_hz or capture.sample_rate_hz
-    rate_hz = real_number("core:sample_rate", stated_hz, 1, 1e12)
+    rate_hz = real_number("core:sample_rate", capture.sample_rate_hz, 1, 1e12)
     info = replace(
         _replayed(extension.described({**fields, extension.KIND: CODES}, rate_hz), options, source),
         source=f"raw I/Q replay of {capture.path.name}, from {fields.get('rxapp:source')}",

@@ -1,15 +1,13 @@
 """`rxapp info`: describe a capture."""
 
 import json
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from rxapp.cli.options import with_settings
-from rxapp.hw.files.settings import FormatSettings
-from rxapp.sim.core.options import option, real_number
+from rxapp.hw.files.settings import CaptureSettings
 from rxapp.sim.core.text import counted, shortened
 
 _RADIO = {
@@ -19,24 +17,10 @@ _RADIO = {
 }
 
 
-@dataclass(frozen=True)
-class InfoSettings:
-    """Files and streams from other tools"""
-
-    sample_rate_hz: float | None = option(
-        None, "Samples a second, where the file does not say or is wrong.", flag="--sample-rate"
-    )
-
-    def __post_init__(self) -> None:
-        if self.sample_rate_hz is not None:
-            real_number("--sample-rate", self.sample_rate_hz, 1e-9, 1e12)
-
-
 @with_settings
 def info(
     file: Annotated[Path, typer.Argument(help="The capture.", show_default=False)],
-    settings: InfoSettings,
-    files: FormatSettings,
+    files: CaptureSettings,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
     """Describe a capture, and say what was assumed in reading it.
@@ -46,13 +30,7 @@ def info(
     from rxapp.hw.files.capture import open_capture
     from rxapp.hw.files.summary import summarise
 
-    capture = open_capture(file, files)
-    if rate_hz := settings.sample_rate_hz:
-        if capture.sample_rate_hz and abs(rate_hz / capture.sample_rate_hz - 1) > 1e-6:
-            note = f"--sample-rate overrules the file's {capture.sample_rate_hz:.9g} S/s."
-            capture = capture.noting(note)
-        capture = replace(capture, sample_rate_hz=rate_hz)
-    summary = summarise(capture)
+    summary = summarise(open_capture(file, files).at_rate(files.sample_rate_hz))
     typer.echo(json.dumps(summary, allow_nan=False) if as_json else _as_text(summary))
 
 

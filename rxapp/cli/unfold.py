@@ -1,7 +1,7 @@
 """`rxapp unfold`: a folded capture to its waveform."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +9,7 @@ import typer
 
 from rxapp.cli.calibrate import check_outputs
 from rxapp.cli.options import with_settings
-from rxapp.hw.files.settings import FormatSettings
+from rxapp.hw.files.settings import CaptureSettings
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number
 from rxapp.sim.core.text import shortened
@@ -30,14 +30,9 @@ class UnfoldSettings:
         None, "The column with the folded signal; two, as in CH1,CH2, are I and Q."
     )
     iq: bool = option(False, "Take a file's two columns as I and Q, whatever their names.")
-    sample_rate_hz: float | None = option(
-        None, "Samples a second, where the file does not say or is wrong.", flag="--sample-rate"
-    )
     overwrite: bool = option(False, "Replace an existing file.")
 
     def __post_init__(self) -> None:
-        if self.sample_rate_hz is not None:
-            real_number("--sample-rate", self.sample_rate_hz, 1e-9, 1e12)
         if self.fold_threshold is not None:
             real_number("--lambda", self.fold_threshold, 1e-30, 1e30)
 
@@ -46,7 +41,7 @@ class UnfoldSettings:
 def unfold(
     file: Annotated[Path, typer.Argument(help="The capture.", show_default=False)],
     settings: UnfoldSettings,
-    files: FormatSettings,
+    files: CaptureSettings,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
     """Recover any oversampled signal from a modulo ADC's readings.
@@ -60,8 +55,7 @@ def unfold(
     check_outputs(file, {"output": settings.output, "report": settings.report}, settings.overwrite)
     if settings.output and settings.output.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(f"--output must end in .csv, .npy or .npz, not {settings.output.name!r}.")
-    capture = open_capture(file, files)
-    capture = replace(capture, sample_rate_hz=settings.sample_rate_hz or capture.sample_rate_hz)
+    capture = open_capture(file, files).at_rate(files.sample_rate_hz)
     result = unfold_capture(capture, settings.channel, settings.iq, settings.fold_threshold)
     if settings.report:
         from rxapp.study.unfolding.plot import draw

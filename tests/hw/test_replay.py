@@ -95,6 +95,14 @@ def test_other_flags_agree_or_overrule_aloud(recording):
     assert (info.link.sigma, info.notes) == (0.5, ("The flags overrule the recorded sigma.",))
 
 
+@pytest.mark.parametrize("name", ["a", "a_fs1M.u8"], ids=["ours", "another tool's"])
+def test_a_given_rate_overrules_aloud(recording, name):
+    CODES.tofile(recording.with_name("a_fs1M.u8"))
+    info, _ = replay(recording.with_name(name), sample_rate_hz=2e6)
+    assert info.sample_rate_hz == 2e6
+    assert info.notes.count("--sample-rate overrules the file's 1000000 S/s.") == 1
+
+
 def test_a_truncated_recording_replays_and_says_so(recording):
     data = recording.with_suffix(".sigmf-data")
     data.write_bytes(data.read_bytes()[:1000])

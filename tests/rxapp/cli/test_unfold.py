@@ -71,3 +71,12 @@ def test_a_bad_request_is_refused_and_writes_nothing(arguments, message, capsys)
     assert exit_status(["unfold", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("command", ["unfold", "info"])
+def test_a_rate_that_overrules_the_files_is_noted(command, capsys):
+    for rate, is_noted in ((1e5, False), (2e5, True)):
+        assert exit_status([command, "iq.csv", "--sample-rate", str(rate), "--json"]) == 0
+        summary = last_json(capsys.readouterr().out)
+        assert summary["sample_rate"] == rate
+        assert ("--sample-rate overrules the file's 100000 S/s." in summary["notes"]) == is_noted
