@@ -118,6 +118,7 @@ class ReplayBackend:
         if source.modulation:
             is_pair = source.needs_iq and source.channel is None and len(channels.columns) == 2
             columns = channels.signal(source.channel, iq or is_pair)
+            capture = capture.noting(*channels.left_out(columns) if source.channel is None else ())
         else:
             source.refuse_carrier()
             columns = channels.pick(source.channel, 2 if iq else 1)

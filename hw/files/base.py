@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -104,6 +105,13 @@ class Channels:
             return self.pick(None, 2 if iq else 1, flag)
         return self.pick(choice, 2 if iq or len(self._chosen(choice, flag)) == 2 else 1, flag)
 
+    def left_out(self, picked: Sequence[int]) -> list[str]:
+        """A note, if I and Q were picked by their headings from among other columns."""
+        taken = [self.columns[column] for column in picked]
+        others = [name for column, name in enumerate(self.columns) if column not in picked]
+        note = f"Took {listing(taken)} as I and Q, and left out {listing(others)}."
+        return [note] if others else []
+
     @property
     def pair(self) -> list[int]:
         """The columns of I and Q, if the headings name exactly one such pair; else none."""
@@ -168,6 +176,14 @@ class Capture:
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(shortened(note, 600) for note in self.notes))
 
+    @property
+    def gaps(self) -> tuple[tuple[int, int], ...]:
+        """For each break: the place of the next sample, if one follows, and how many were lost."""
+        return tuple(
+            (b.position, b.stream_index - a.stream_index - (b.position - a.position))
+            for a, b in pairwise(self.segments)
+        )
+
     def noting(self, *notes: str) -> "Capture":
         """The same capture with more notes."""
         return replace(self, notes=(*self.notes, *notes))
@@ -204,6 +220,14 @@ class Capture:
                 if held == count:
                     break
         return np.concatenate([piece for piece in pieces if len(piece)] or pieces)
+
+    def table(self, columns: Sequence[int]) -> NDArray[np.float64]:
+        """All samples of these columns, with no second copy in memory; gaps are closed up."""
+        table, filled = np.empty((self.samples, len(columns))), 0
+        for block in self.blocks(CHUNK_VALUES):
+            table[filled : filled + len(block.samples)] = block.samples[:, columns]
+            filled += len(block.samples)
+        return table
 
     def _next(self, chunks: Chunks) -> NDArray[Any]:
         for chunk in chunks:

@@ -2,18 +2,16 @@
 
 import os
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.hw.files import extension
-from rxapp.hw.files.base import CHUNK_VALUES
 from rxapp.hw.files.capture import open_capture
 from rxapp.hw.files.settings import FormatSettings
 from rxapp.sim.core.options import hertz, real_number
-from rxapp.sim.core.text import counted, listing
+from rxapp.sim.core.text import counted
 from rxapp.sim.link import Link
 
 
@@ -68,25 +66,15 @@ def read(
     if channel is not None or iq or channels.pair:
         columns = channels.signal(None if channel is None else str(channel), iq, "channel")
         is_complex = len(columns) == 2
-    names = tuple(channels.columns[column] for column in columns)
-    if channel is None and (others := [name for name in channels.columns if name not in names]):
-        notes.append(f"Took {listing(names)} as I and Q, and left out {listing(others)}.")
-    table, filled = np.empty((capture.samples, len(columns))), 0
-    for block in capture.blocks(CHUNK_VALUES):
-        table[filled : filled + len(block.samples)] = block.samples[:, columns]
-        filled += len(block.samples)
-    samples = table.view(np.complex128) if is_complex else table
-    gaps = tuple(
-        (b.position, b.stream_index - a.stream_index - (b.position - a.position))
-        for a, b in pairwise(capture.segments)
-    )
-    if gaps:
+    notes += channels.left_out(columns) if channel is None else []
+    samples = capture.table(columns).view(np.complex128 if is_complex else np.float64)
+    if gaps := capture.gaps:
         notes.append(f"Closed up {counted(len(gaps), 'gap')} in the record.")
     recorded = extension.recorded_info(capture)
     return Recording(
         samples[:, 0] if samples.shape[1] == 1 else samples,
         capture.sample_rate_hz,
-        names,
+        tuple(channels.columns[column] for column in columns),
         gaps,
         recorded.link if recorded else None,
         tuple(notes),

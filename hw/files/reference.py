@@ -43,7 +43,7 @@ def read_reference(path: Path, link: Link, signal: Signal | None = None) -> Patt
         check_version("It", _stated_version(capture) or FORMAT_VERSION, FORMAT_VERSION)
         if capture.samples > MAX_REFERENCE_SYMBOLS:
             raise InputError(f"It has over {MAX_REFERENCE_SYMBOLS} symbols; give one period.")
-        values = capture.head(capture.samples).astype(float)
+        values = capture.table(range(len(capture.channels.columns)))
         if signal:
             indices = _point_indices(capture, values, constellation(signal.modulation))[:, None]
         else:

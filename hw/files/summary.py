@@ -19,7 +19,6 @@ def summarise(capture: Capture) -> dict[str, Any]:
     names, rate_hz = capture.channels.columns, capture.sample_rate_hz
     head = capture.head(CHUNK_VALUES // len(names))
     columns = [_column(name, values) for name, values in zip(names, head.T, strict=True)]
-    first, last = capture.segments[0], capture.segments[-1]
     kind, recorded = capture.fields.get(extension.KIND), extension.recorded_info(capture)
     notes = list(capture.notes)
     if unfinite := int(np.count_nonzero(~np.isfinite(head))):
@@ -35,8 +34,8 @@ def summarise(capture: Capture) -> dict[str, Any]:
         "first_value": columns[0]["first"],
         "columns": columns,
         "surveyed_samples": len(head),
-        "gaps": len(capture.segments) - 1,
-        "dropped_samples": last.stream_index - first.stream_index - last.position,
+        "gaps": len(capture.gaps),
+        "dropped_samples": sum(lost for _, lost in capture.gaps),
         "overflows": sum(segment.overflows for segment in capture.segments),
         "kind": None if kind is None else shortened(str(kind)),
         "source": recorded and shortened(recorded.source, 300),

@@ -155,6 +155,12 @@ def test_complex_samples_are_two_rails_or_one_by_choice(tmp_path):
         replay(path)
 
 
+def test_columns_beside_i_and_q_are_not_left_out_unsaid(tmp_path):
+    (tmp_path / "a.csv").write_text("I,Q,input\n0.5,1,3\n0.25,0,-2\n")
+    info, _ = replay(tmp_path / "a.csv", LinkOptions(oversampling=8), modulation="qpsk")
+    assert "Took I, Q as I and Q, and left out input." in info.notes
+
+
 def test_a_symbol_rate_makes_readings_of_volts(tmp_path):
     (tmp_path / "scope.csv").write_text("t (us),CH1\n0,2.5\n1,-3.5\n2,7.25\n")
     info, blocks = replay(tmp_path / "scope.csv", symbol_rate_hz=80e3)

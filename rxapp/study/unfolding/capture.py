@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxapp.hw.files import extension
-from rxapp.hw.files.base import CHUNK_VALUES
+from rxapp.hw.files.base import as_signal
 from rxapp.hw.files.capture import Capture
 from rxapp.hw.files.output import append, create
 from rxapp.receiver.unfold.curve import columns
 from rxapp.receiver.unfold.record import unfold
 from rxapp.receiver.unfold.result import Unfolded
-from rxapp.sim.adc.converter import checked_codes, code_values
+from rxapp.sim.adc.calibrated import calibrated
+from rxapp.sim.adc.converter import checked_codes
 from rxapp.sim.core.stream import CODES
 from rxapp.sim.core.text import counted
 
@@ -62,22 +63,22 @@ class UnfoldedCapture:
 def unfold_capture(
     capture: Capture, channel: str | None, iq: bool, fold_threshold: float | None
 ) -> UnfoldedCapture:
-    """Unfold one channel, or two as I and Q. A recording of codes brings its own λ."""
+    """Unfold one channel, or two as I and Q. A recording of codes brings its own converter."""
     picked, notes = capture.channels.signal(channel, iq, "--channel"), list(capture.notes)
-    blocks = list(capture.blocks(CHUNK_VALUES))
-    table = np.concatenate([np.empty((0, len(picked))), *(b.samples[:, picked] for b in blocks)])
+    notes += capture.channels.left_out(picked) if channel is None else []
+    table = capture.table(picked)
     if (info := extension.recorded_info(capture)) and info.kind == CODES:
-        table = code_values(info.link)[checked_codes(table.astype(np.int64), info.link.bits)]
-        fold_threshold = fold_threshold or info.link.fold_threshold
-    readings = np.ascontiguousarray(table).view(complex if len(picked) == 2 else float)[:, 0]
+        converter = calibrated(info.link)
+        table = converter.values[checked_codes(table, info.link.bits)]
+        fold_threshold = fold_threshold or converter.fold_step / 2
+    readings = as_signal(table)
     with warnings.catch_warnings(action="ignore"):  # the result has it
         found = unfold(readings, fold_threshold)
     numbers, trusted = np.arange(len(readings)), found.trusted.copy()
-    for segment in capture.segments[1:]:
-        first = capture.segments[0].stream_index
-        numbers[segment.position :] += segment.stream_index - first - numbers[segment.position]
-        trusted[segment.position] = False
-    if gaps := len(capture.segments[1:]):
+    for place, lost in capture.gaps:
+        numbers[place:] += lost
+        trusted[place : place + 1] = False  # a record may end in a gap
+    if gaps := len(capture.gaps):
         notes.append(f"The record has {counted(gaps, 'gap')}; the sample after each is untrusted.")
     if math.isfinite(found.fold_threshold) and "step" not in found.converter:
         guess = "" if fold_threshold else ", so λ is only a lower bound"

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 from rxapp.cli.app import exit_status
+from rxapp.sim.adc.converter import Converter
+from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.stream import Block, StreamInfo
+from rxapp.sim.link import Link
 from scripts.benchmarks.link_model import fold
+from tests.hw.replaying import record
 from tests.support import last_json
 
 TIME = np.arange(2000)
@@ -53,6 +58,30 @@ def test_a_recording_of_codes_brings_its_threshold_and_its_gap(capsys):
     (gap,) = np.flatnonzero(np.diff(time) > 1.5 * (time[1] - time[0]))
     assert not trusted[gap + 1]
     assert trusted.mean() > 0.98
+
+
+def unfolded_recording(link, *more_blocks):
+    codes = Converter(link, 0).convert(0, SIGNAL.real[:, None])
+    record(Path("a"), StreamInfo(link, "a test"), [Block(0, codes), *more_blocks])
+    assert exit_status(["unfold", "a", "--output", "out.npy"]) == 0
+    return np.load("out.npy")[:, 1]
+
+
+@pytest.mark.parametrize("flaws", [Flaws(offset=0.8), Flaws(step_error=0.1, compression=0.1)])
+def test_a_flawed_converters_codes_come_back_in_its_inputs_unit(flaws):
+    assert np.abs(unfolded_recording(Link(bits=8, flaws=flaws)) - SIGNAL.real).max() < 0.02
+
+
+def test_a_recording_may_end_in_a_gap():
+    gap = Block(3000, np.empty((0, 1), "u1"), overflows=1)
+    assert len(unfolded_recording(Link(bits=8), gap)) == len(SIGNAL)
+
+
+def test_columns_beside_i_and_q_are_not_left_out_unsaid(capsys):
+    table = np.c_[READINGS.real, READINGS.imag, SIGNAL.real]
+    np.savetxt("three.csv", table, delimiter=",", header="I,Q,input", comments="")
+    assert exit_status(["unfold", "three.csv"]) == 0
+    assert "as I and Q, and left out input" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
