@@ -121,10 +121,7 @@ def describe_signal(
     default_samples_per_symbol: float | None = None,
 ) -> StreamInfo:
     """A stream for the adaptive receiver, as --modulation and its flags describe it."""
-    if source.symbol_rate_hz and link.oversampling:
-        raise InputError("--symbol-rate and --oversampling both set the symbols' rate; give one.")
-    per_symbol = samples_per_symbol(rate_hz, source) or link.oversampling
-    per_symbol = per_symbol or default_samples_per_symbol
+    per_symbol = stated_samples_per_symbol(rate_hz, link, source) or default_samples_per_symbol
     if per_symbol is None:
         raise InputError("--modulation needs --symbol-rate, or --oversampling samples a symbol.")
     if rails == 1 and source.needs_iq:
@@ -143,7 +140,7 @@ def describe_signal(
         replace(link.converter(rails == 2), oversampling=oversampling),
         name,
         rate_hz,
-        samples_per_symbol=real_number("--oversampling", per_symbol, 1, 1e6),
+        samples_per_symbol=float(per_symbol),
         carries_test_signal=False,
         kind=kind,
         signal=signal,
@@ -163,6 +160,17 @@ def overruled(
     }
     known: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     return replace(signal, **known)
+
+
+def stated_samples_per_symbol(
+    rate_hz: float | None, link: LinkOptions, source: SourceSettings
+) -> float | None:
+    """For the adaptive receiver: what --symbol-rate or --oversampling gives, or None."""
+    if link.oversampling is None:
+        return samples_per_symbol(rate_hz, source)
+    if source.symbol_rate_hz:
+        raise InputError("--symbol-rate and --oversampling both set the symbols' rate; give one.")
+    return real_number("--oversampling", link.oversampling, 1, 1e6)
 
 
 def samples_per_symbol(rate_hz: float | None, source: SourceSettings) -> float | None:

@@ -4,7 +4,12 @@ import math
 from collections.abc import Generator, Mapping
 from dataclasses import replace
 
-from rxapp.hw.backend import SourceSettings, overruled, samples_per_symbol
+from rxapp.hw.backend import (
+    SourceSettings,
+    overruled,
+    samples_per_symbol,
+    stated_samples_per_symbol,
+)
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import naming
 from rxapp.hw.files.capture import Capture, open_capture
@@ -72,28 +77,29 @@ class ReplayBackend:
 
     def _open_own(self, capture: Capture, recorded: StreamInfo, link: Link) -> StreamInfo:
         source, first, rate_hz = self._source, self._files.first_symbol_at, capture.sample_rate_hz
-        per_symbol = samples_per_symbol(rate_hz, source) or recorded.samples_per_symbol
+        per_symbol = recorded.samples_per_symbol
         signal = self._signal(recorded, rate_hz)
         if signal:
-            per_symbol = self._link.oversampling or per_symbol or link.oversampling
+            stated = stated_samples_per_symbol(rate_hz, self._link, source)
+            per_symbol = stated or per_symbol or link.oversampling
             changed = _changed(recorded.signal, signal) if recorded.signal else []
         else:
+            per_symbol = samples_per_symbol(rate_hz, source) or per_symbol
             changed = _changed(recorded.link, link)
         kind = READINGS if per_symbol and not signal else recorded.kind
-        overruled = [f"The flags overrule the recorded {', '.join(changed)}."] if changed else []
+        is_same_receiver = bool(signal) == bool(recorded.signal)
+        notes = [f"The flags overrule the recorded {', '.join(changed)}."] if changed else []
         info = replace(
             recorded,
             link=link,
             source=f"replay of {self._path.name}: {recorded.source}",
             first_symbol_at=recorded.first_symbol_at if first is None else first,
             samples_per_symbol=per_symbol,
-            notes=(*capture.notes, *overruled, *(f"When recorded: {n}" for n in recorded.notes)),
+            notes=(*capture.notes, *notes, *(f"When recorded: {n}" for n in recorded.notes)),
             kind=UNFOLDED if source.fold else kind,
             signal=signal,
-            carries_test_signal=recorded.carries_test_signal
-            and bool(signal) == bool(recorded.signal),
-            noise_known=(recorded.noise_known and bool(signal) == bool(recorded.signal))
-            or self._link.states_noise,
+            carries_test_signal=recorded.carries_test_signal and is_same_receiver,
+            noise_known=(recorded.noise_known and is_same_receiver) or self._link.states_noise,
         )
         status = extension.recorded_status(capture)
         if "sigma" in changed:

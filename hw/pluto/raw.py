@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from rxapp.hw.backend import SourceSettings, overruled, samples_per_symbol
+from rxapp.hw.backend import SourceSettings, overruled, stated_samples_per_symbol
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import Capture
 from rxapp.hw.files.sigmf_writer import SigmfWriter
@@ -68,13 +68,14 @@ def _replayed(sent: StreamInfo, options: LinkOptions, source: SourceSettings) ->
     if not sent.signal:
         if source.modulation:
             raise InputError("--modulation needs raw I/Q that was recorded with it; leave it out.")
+        source.refuse_carrier()
         link = options.resolve(sent.link)
         for name in ("alphabet", "pulse", "iq"):
             if getattr(link, name) != getattr(sent.link, name):
                 raise InputError(f"--{name} is part of what was transmitted; leave it out.")
         return replace(sent, link=link)
     rate_hz = sent.sample_rate_hz
-    per_symbol = samples_per_symbol(rate_hz, source) or options.oversampling
+    per_symbol = stated_samples_per_symbol(rate_hz, options, source)
     return replace(
         sent,
         link=options.converter(True, sent.link),

@@ -62,3 +62,8 @@ def test_a_paced_emulator_waits_for_its_clock_and_drops_what_is_not_read(monkeyp
 def test_the_emulator_has_no_noise_to_measure():
     with pytest.raises(InputError, match="--sigma measured"):
         emulator(LinkOptions(sigma="measured"))
+
+
+def test_an_oversampling_of_0_is_not_taken_for_the_default():
+    with pytest.raises(InputError, match="--oversampling must be"):
+        emulator(LinkOptions(oversampling=0), modulation="qpsk")

@@ -1,6 +1,7 @@
 import json
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -101,6 +102,17 @@ def test_a_given_rate_overrules_aloud(recording, name):
     info, _ = replay(recording.with_name(name), sample_rate_hz=2e6)
     assert info.sample_rate_hz == 2e6
     assert info.notes.count("--sample-rate overrules the file's 1000000 S/s.") == 1
+
+
+def test_a_recordings_symbol_rate_is_not_taken_from_two_flags(recording):
+    with pytest.raises(InputError, match="--symbol-rate and --oversampling both"):
+        replay(recording, LinkOptions(oversampling=4), modulation="pam8", symbol_rate_hz=2e5)
+
+
+def test_a_carrier_is_not_ignored_for_raw_iq_without_a_modulation():
+    path = Path(__file__).parents[1] / "captures/virtual-pluto-pam-raw.sigmf-meta"
+    with pytest.raises(InputError, match="--carrier is for the adaptive receiver"):
+        replay(path, carrier_hz=1e5)
 
 
 def test_a_truncated_recording_replays_and_says_so(recording):
