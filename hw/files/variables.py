@@ -72,10 +72,9 @@ def _open(path: Path, format: str, opener: _Opener, files: FormatSettings) -> Ca
     signals = {n: v for n, v in variables.items() if n not in times and v.samples > 1}
     chosen = _choose(path, variables if files.member else signals, files.member)
     first = next(iter(chosen.values()))
-    others = [name for name in signals if name not in chosen and files.member is None]
     if files.member in times:
         files = replace(files, time_column="none")
-    elif files.time_column != "none":
+    elif (files.time_column or "").lower() != "none":
         chosen |= {name: times[name] for name in times if times[name].samples == first.samples}
     labels = variable_labels({name: variable.width for name, variable in chosen.items()})
     most = max(1, CHUNK_VALUES // len(labels))
@@ -89,7 +88,8 @@ def _open(path: Path, format: str, opener: _Opener, files: FormatSettings) -> Ca
     columns = Columns(labels, chunks, facts, first.samples, len(chosen) == 1 < first.width)
     with naming(path):
         capture = columns_capture(path, format, columns, files)
-    if others:
+    others = [name for name, v in variables.items() if v.samples > 1 and name not in chosen]
+    if others and files.member is None:
         return capture.noting(f"Left out {listing(others)}, of another length or kind (--member).")
     return capture
 

@@ -20,6 +20,7 @@ from rxapp.sim.core.text import counted
 
 MAX_LINE = 2**24
 PIECE_CHARACTERS = 2**18
+_JOINED = "Joined its segments, as if no time passed between them."
 _COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")  # as in the log of a serial terminal
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None}
@@ -130,7 +131,7 @@ class Rows:
                 self._blank_lines += 1
                 continue
             if cells[0] in self._layout.repeated:
-                self.notes[:] = ["Joined its segments, as if no time passed between them."]
+                self.notes += [] if _JOINED in self.notes else [_JOINED]
                 continue
             numbers = [dialect.value(cells, at, unit) for at, unit in columns]
             values = [number for number in numbers if number is not None]

@@ -62,6 +62,17 @@ def test_times_in_a_npy(tmp_path):
     holds(path, np.c_[TIMES, CODES], None, time_column="none")
 
 
+def test_times_of_another_length_are_not_left_out_unsaid(tmp_path):
+    np.savez(tmp_path / "a.npz", x=CODES[:, 0], time=TIMES[1:])
+    assert "Left out time" in read(tmp_path / "a.npz").notes[-1]
+
+
+def test_no_time_column_may_be_asked_for_in_any_case(tmp_path):
+    np.savez(tmp_path / "a.npz", x=CODES, time=TIMES)
+    for word in ("none", "None"):
+        holds(tmp_path / "a.npz", CODES, None, time_column=word)
+
+
 def test_a_npz_is_never_unpickled(tmp_path):
     np.savez(tmp_path / "a.npz", x=CODES, settings={"a": 1})
     holds(tmp_path / "a.npz", CODES, None)

@@ -214,6 +214,13 @@ def test_salvage_skips_rows_in_which_a_channel_has_not_begun_or_has_ended(tmp_pa
     assert np.array_equal(opened(tmp_path, padded(",0.5", 3, 4), salvage=True).samples, BOTH)
 
 
+def test_a_later_segment_does_not_hide_what_was_salvaged(tmp_path):
+    first = labview(2, "a\tb", "{:.6f}\t{}\t{}", T, ["", *A[1:]], B)
+    second = labview(2, "a\tb", "{:.6f}\t{}\t{}", T + 480e-6, A, B)
+    notes = " ".join(opened(tmp_path, first + second, salvage=True).notes)
+    assert (notes.count("first whole one"), notes.count("Joined its segments")) == (1, 1)
+
+
 def test_words_may_be_signed_and_their_radix_given(tmp_path):
     signed = (WORDS + 2048) % 4096 - 2048
     for text in (ila("HEX", "{:03x}"), signal_tap(False), table("", "{:03x}", WORDS)):
