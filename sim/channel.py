@@ -1,4 +1,4 @@
-"""The noise after the matched filter, and the noisy test signal."""
+"""A `Link`'s noise and noisy test signal, after the matched filter. See also `channel_model`."""
 
 import numpy as np
 from numpy.typing import NDArray

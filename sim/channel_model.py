@@ -55,14 +55,14 @@ def through_channel(
     band: Endless = at_antenna
     if channel.anti_alias:
         band = filtered(at_antenna, anti_alias_taps(channel, samples_per_symbol))
-    q_axis = cmath.rect(_amplitude(channel.iq_gain_db), math.radians(channel.iq_phase_deg))
+    q_axis = cmath.rect(amplitude(channel.iq_gain_db), math.radians(channel.iq_phase_deg))
 
     def at_converter(index: int, count: int) -> NDArray[np.complex64]:
         samples = band(index, count)
         if q_axis != 1:
             samples.imag = samples.imag * q_axis.real + samples.real * q_axis.imag
         if channel.dc_db is not None:
-            samples += cmath.rect(_amplitude(channel.dc_db), 1.0)
+            samples += cmath.rect(amplitude(channel.dc_db), 1.0)
         return samples
 
     return in_segments(at_converter, _SEGMENT)
@@ -82,7 +82,7 @@ def record_through_channel(
 
 def channel_noise(channel: Channel, samples_per_symbol: float, seed: int) -> Endless:
     """The channel's white noise, before the anti-alias filter."""
-    density = 0.0 if channel.esn0_db is None else _amplitude(-channel.esn0_db) ** 2
+    density = 0.0 if channel.esn0_db is None else amplitude(-channel.esn0_db) ** 2
     white, deviation = white_noise(seed, _NOISE), math.sqrt(density * samples_per_symbol / 2)
     return lambda index, count: white(index, count) * deviation
 
@@ -142,7 +142,7 @@ def _echo_taps(channel: Channel, samples_per_symbol: float) -> NDArray[np.comple
 
 def _blocker(blocker: Blocker, samples_per_symbol: float, *key: int) -> Endless:
     phase = 2 * np.pi * np.random.default_rng(key).random()
-    gain = cmath.rect(_amplitude(blocker.level_db), phase)
+    gain = cmath.rect(amplitude(blocker.level_db), phase)
     points = constellation("qpsk").points.astype(np.complex64)
     modulated = None
     if blocker.rate:
@@ -162,5 +162,6 @@ def _blocker(blocker: Blocker, samples_per_symbol: float, *key: int) -> Endless:
     return read
 
 
-def _amplitude(level_db: float) -> float:
+def amplitude(level_db: float) -> float:
+    """The ratio of amplitudes that a level stands for."""
     return float(10 ** (level_db / 20))

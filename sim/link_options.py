@@ -1,12 +1,11 @@
 """The link as a user states it: in part, over defaults or over what a recording says."""
 
-import dataclasses
 import math
 from dataclasses import dataclass, field
 
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import option, real_number
+from rxapp.sim.core.options import option
 from rxapp.sim.core.signal import DEFAULT_PULSE
 from rxapp.sim.link import Link
 
@@ -83,11 +82,9 @@ class LinkOptions:
             values["flaws"] = self.flaws
         if self.sigma is not None and not self.measures_sigma:
             values["sigma"] = _parse_sigma(self.sigma)
-        link = Link(**values)
-        if self.snr_db is None:
-            return link
-        snr_db = real_number("--snr-db", self.snr_db, -20, 300)
-        return dataclasses.replace(link, sigma=math.sqrt(link.power) * 10 ** (-snr_db / 20))
+        if self.snr_db is not None:
+            values |= {"sigma": None, "snr_db": self.snr_db}
+        return Link(**values)
 
 
 def _parse_sigma(text: str) -> float:

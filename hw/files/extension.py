@@ -15,7 +15,6 @@ VERSION = "1.1.0"
 DECLARATION = {"name": "rxapp", "version": "1.0.0", "optional": True}
 
 KIND = "rxapp:kind"
-RADIO_IQ = "radio_iq"
 SAMPLE_COUNT = "rxapp:sample_count"
 OVERFLOWS = "rxapp:overflows"
 PATTERN = "rxapp:pattern_version"

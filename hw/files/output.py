@@ -37,6 +37,12 @@ def append(file: io.FileIO, data: bytes) -> None:
         raise write_fault(Path(str(file.name)), error) from None
 
 
+def write_whole(path: Path, data: bytes, overwrite: bool) -> None:
+    """A new file that holds `data`."""
+    with create(path, overwrite) as file:
+        append(file, data)
+
+
 def write_fault(path: Path, error: OSError) -> DeviceError:
     """The error for a disk that filled up or failed part of the way."""
     return DeviceError(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rxapp.hw.files.base import naming, reading
-from rxapp.hw.files.output import append, create
+from rxapp.hw.files.output import write_whole
 from rxapp.hw.files.text import decode_text
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
@@ -37,8 +37,7 @@ def write_profile(
     """Save `profile` as JSON. `measured` says where it came from, for people alone."""
     content = {"format": _FORMAT, "version": PROFILE_VERSION, **dataclasses.asdict(profile)}
     text = json.dumps(content | {"measured": measured}, indent=2, allow_nan=False)
-    with create(path, overwrite) as file:
-        append(file, f"{text}\n".encode())
+    write_whole(path, f"{text}\n".encode(), overwrite)
 
 
 def read_profile(path: Path) -> Profile:

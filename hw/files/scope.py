@@ -57,7 +57,10 @@ def open_scope(path: Path, files: FormatSettings) -> Capture:
 
 
 def open_isf(path: Path, files: FormatSettings) -> Capture:
-    """A Tektronix .isf. RigolWFM takes all codes as signed, and drops a last one of 10 or 13."""
+    """A Tektronix .isf.
+
+    It is read here since RigolWFM takes all codes as signed, and drops a last one of 10 or 13.
+    """
     with path.open("rb") as file:
         start = file.read(2**13)
     try:

@@ -37,7 +37,7 @@ def open_recording(path: Path, files: FormatSettings) -> Capture:
         beside = meta_path.parent / PurePosixPath(named.replace("\\", "/")[-200:]).name
         data_path = beside if beside.is_file() or not data_path.is_file() else data_path
     if not data_path.is_file():
-        return _without_data(meta_path, meta, data_path.name)
+        raise _without_data(meta_path, meta, data_path.name)
     dataset = _Dataset(opener_of(data_path), data_path.stat().st_size)
     return _capture(meta_path, meta, dataset, files)
 
@@ -54,7 +54,7 @@ def open_archive(path: Path, files: FormatSettings) -> Capture:
     meta = _read_metadata(path, partial(open_member, path, chosen[0] + META_SUFFIX))
     name = chosen[0] + DATA_SUFFIX
     if name not in sizes:
-        return _without_data(path, meta, name)
+        raise _without_data(path, meta, name)
     return _capture(path, meta, _Dataset(partial(open_member, path, name), sizes[name]), files)
 
 
@@ -67,9 +67,9 @@ def _read_metadata(path: Path, opener: Opener) -> Metadata:
     return meta
 
 
-def _without_data(path: Path, meta: Metadata, data_name: str) -> Capture:
+def _without_data(path: Path, meta: Metadata, data_name: str) -> InputError:
     rate = f" at {meta.sample_rate_hz:.10g} S/s" if meta.sample_rate_hz else ""
-    raise InputError(
+    return InputError(
         f"{path} describes {meta.datatype.name} samples{rate}, but has no data file; "
         f"put {data_name} beside it."
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.hw.files.output import append, create
+from rxapp.hw.files.output import write_whole
 from rxapp.hw.files.sigmf_writer import DATA_SUFFIX, META_SUFFIX, SigmfWriter, recording_paths
 from rxapp.sim.core.errors import InputError
 
@@ -41,8 +41,7 @@ def write_waveform(
         )
     content = io.BytesIO()
     _ENCODERS[suffix](content, samples, sample_rate_hz)
-    with create(path, overwrite) as file:
-        append(file, content.getvalue())
+    write_whole(path, content.getvalue(), overwrite)
     return [path]
 
 

@@ -1,1 +1,1 @@
-"""The ADALM-Pluto: its radio, the front end that follows it, and a virtual one."""
+"""The ADALM-Pluto: what it transmits, how it is driven, and its raw recordings."""

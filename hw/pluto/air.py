@@ -1,4 +1,4 @@
-"""How the test signal is put on the air. All of it is public, and none of it depends on OF.
+"""How a link's test signal is transmitted. All of it is public, and none of it depends on OF.
 
 The band lies to one side of the carrier. DC, oscillator leakage and the I/Q image then fall
 outside it, and the radio's quadrature tracking never sees a real-only signal. A pilot tone stands

@@ -158,7 +158,7 @@ class Radio:
             self._require("--digital-loopback", "loopback", 1)
         else:
             connection.write(Place(PHY), "loopback", 0)
-        # The image falls outside the band anyway, and tracking it could step the gain.
+        # Tracking takes a real-only signal, such as BPSK, for imbalance, and steps the gain.
         connection.write(RX, "quadrature_tracking_en", 0)
         # pyadi skips a gain unless the mode is manual, and the gain's range depends on the band.
         self._require("--rx-gain", "gain_control_mode_chan0", "manual")

@@ -1,1 +1,1 @@
-"""The shared ground: stream types, errors, options and the compiler."""
+"""The shared ground: stream types, errors, options and the jit decorators."""

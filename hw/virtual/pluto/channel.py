@@ -10,7 +10,7 @@ from scipy import fft
 
 from rxapp.hw.pluto.air import FULL_SCALE
 from rxapp.hw.virtual.pluto.settings import ChannelSettings
-from rxapp.sim.channel_model import through_channel
+from rxapp.sim.channel_model import amplitude, through_channel
 from rxapp.sim.signals import Endless, repeated
 
 _ADC_NOISE = 0.7  # RMS counts, at any gain
@@ -56,11 +56,11 @@ def _at_adc(settings: ChannelSettings, scene: Scene) -> tuple[Endless, float]:
         return repeated(scene.waveform.samples), 1.0
     bandwidths = scene.tx_bandwidth, scene.rx_bandwidth
     period = _filtered(scene.waveform, scene.carrier_offset, settings.delay_samples, *bandwidths)
-    path = _amplitude(scene.tx_gain_db + settings.path_gain_db)
+    path = amplitude(scene.tx_gain_db + settings.path_gain_db)
     signal = path * float(np.linalg.norm(period)) / math.sqrt(len(period))
-    noise = FULL_SCALE * _amplitude(settings.noise_dbfs)
-    automatic = FULL_SCALE * _amplitude(_AGC_DBFS) / math.hypot(signal, noise)
-    gain = automatic if scene.rx_gain_db is None else _amplitude(scene.rx_gain_db)
+    noise = FULL_SCALE * amplitude(settings.noise_dbfs)
+    automatic = FULL_SCALE * amplitude(_AGC_DBFS) / math.hypot(signal, noise)
+    gain = automatic if scene.rx_gain_db is None else amplitude(scene.rx_gain_db)
     noise = math.hypot(gain * noise, _ADC_NOISE)
     unit, per_symbol = max(gain * signal, noise), settings.oversampling
     offset = min(max(math.remainder(scene.carrier_offset, 1), -0.499), 0.499)
@@ -72,10 +72,6 @@ def _at_adc(settings: ChannelSettings, scene: Scene) -> tuple[Endless, float]:
     )
     sent = repeated(period * np.complex64(gain * path / unit * np.exp(1j * scene.phase)))
     return through_channel(sent, channel, per_symbol, settings.seed), unit
-
-
-def _amplitude(gain_db: float) -> float:
-    return float(10 ** (gain_db / 20))
 
 
 @functools.lru_cache(maxsize=2)

@@ -36,9 +36,13 @@ class ChannelSettings:
     phase_noise_bandwidth: float = option(0.001, "Its one-sided width, in symbol rates.")
     echo: tuple[str, ...] | str = option((), "As for `run`.", metavar="DELAY:DB[:DEGREES]")
     blocker: tuple[str, ...] | str = option(
-        (), "As for `run`, but on the air, and over all that is sent.", metavar="F:DB[:RATE]"
+        (),
+        "As for `run`, but added by the channel, and DB is over all that is sent.",
+        metavar="F:DB[:RATE]",
     )
-    oversampling: int = option(8, "Samples a symbol, for the units of those four.")
+    oversampling: int = option(
+        8, "Samples a symbol, for the units of --phase-noise-bandwidth, --echo and --blocker."
+    )
     unpaced: bool = option(False, "Give samples as fast as they are read, and never overflow.")
     seed: int = option(0, "Seed of the noise and the random phases.")
 

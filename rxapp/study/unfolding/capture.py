@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import as_signal
 from rxapp.hw.files.capture import Capture
-from rxapp.hw.files.output import append, create
+from rxapp.hw.files.output import write_whole
 from rxapp.receiver.unfold.curve import columns
 from rxapp.receiver.unfold.record import unfold
 from rxapp.receiver.unfold.result import Unfolded
@@ -23,6 +23,7 @@ from rxapp.sim.core.stream import CODES
 from rxapp.sim.core.text import counted
 
 TABLE_VERSION = 1
+"""Only a .npz states it. A .csv or .npy with no version is version 1, and a later one must say."""
 TABLE_SUFFIXES = (".csv", ".npy", ".npz")
 
 
@@ -103,5 +104,4 @@ def write_table(path: Path, result: UnfoldedCapture, overwrite: bool) -> None:
     else:
         arrays: dict[str, Any] = {time_name: result.times, "unfolded": found.samples}
         np.savez(content, **arrays, trusted=found.trusted, version=TABLE_VERSION)
-    with create(path, overwrite) as file:
-        append(file, content.getvalue())
+    write_whole(path, content.getvalue(), overwrite)
