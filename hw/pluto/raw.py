@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from rxapp.hw.backend import SourceSettings, overruled, samples_per_symbol
+from rxapp.hw.backend import SourceSettings, overruled, stated_samples_per_symbol
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import Capture
 from rxapp.hw.files.sigmf_writer import SigmfWriter
@@ -40,8 +40,7 @@ def describe_raw(
     if capture.format != "SigMF ci16_le" or len(capture.channels) != 1:
         raise InputError(f"raw I/Q must be one channel of ci16_le, not {capture.format}.")
     check_version("the radio's signal", fields.get("rxapp:air_version"), AIR_VERSION)
-    stated_hz = source.sample_rate_hz or capture.sample_rate_hz
-    rate_hz = real_number("core:sample_rate", stated_hz, 1, 1e12)
+    rate_hz = real_number("core:sample_rate", capture.sample_rate_hz, 1, 1e12)
     info = replace(
         _replayed(extension.described({**fields, extension.KIND: CODES}, rate_hz), options, source),
         source=f"raw I/Q replay of {capture.path.name}, from {fields.get('rxapp:source')}",
@@ -69,13 +68,14 @@ def _replayed(sent: StreamInfo, options: LinkOptions, source: SourceSettings) ->
     if not sent.signal:
         if source.modulation:
             raise InputError("--modulation needs raw I/Q that was recorded with it; leave it out.")
+        source.refuse_carrier()
         link = options.resolve(sent.link)
         for name in ("alphabet", "pulse", "iq"):
             if getattr(link, name) != getattr(sent.link, name):
                 raise InputError(f"--{name} is part of what was transmitted; leave it out.")
         return replace(sent, link=link)
     rate_hz = sent.sample_rate_hz
-    per_symbol = samples_per_symbol(rate_hz, source) or options.oversampling
+    per_symbol = stated_samples_per_symbol(rate_hz, options, source)
     return replace(
         sent,
         link=options.converter(True, sent.link),

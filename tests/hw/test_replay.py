@@ -1,6 +1,7 @@
 import json
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,6 +96,25 @@ def test_other_flags_agree_or_overrule_aloud(recording):
     assert (info.link.sigma, info.notes) == (0.5, ("The flags overrule the recorded sigma.",))
 
 
+@pytest.mark.parametrize("name", ["a", "a_fs1M.u8"], ids=["ours", "another tool's"])
+def test_a_given_rate_overrules_aloud(recording, name):
+    CODES.tofile(recording.with_name("a_fs1M.u8"))
+    info, _ = replay(recording.with_name(name), sample_rate_hz=2e6)
+    assert info.sample_rate_hz == 2e6
+    assert info.notes.count("--sample-rate overrules the file's 1000000 S/s.") == 1
+
+
+def test_a_recordings_symbol_rate_is_not_taken_from_two_flags(recording):
+    with pytest.raises(InputError, match="--symbol-rate and --oversampling both"):
+        replay(recording, LinkOptions(oversampling=4), modulation="pam8", symbol_rate_hz=2e5)
+
+
+def test_a_carrier_is_not_ignored_for_raw_iq_without_a_modulation():
+    path = Path(__file__).parents[1] / "captures/virtual-pluto-pam-raw.sigmf-meta"
+    with pytest.raises(InputError, match="--carrier is for the adaptive receiver"):
+        replay(path, carrier_hz=1e5)
+
+
 def test_a_truncated_recording_replays_and_says_so(recording):
     data = recording.with_suffix(".sigmf-data")
     data.write_bytes(data.read_bytes()[:1000])
@@ -145,6 +165,12 @@ def test_complex_samples_are_two_rails_or_one_by_choice(tmp_path):
     np.testing.assert_array_equal(joined(replay(path, channel="Q")[1]), CODES[::-1])
     with pytest.raises(InputError, match="pick one with --channel, or take both with --iq"):
         replay(path)
+
+
+def test_columns_beside_i_and_q_are_not_left_out_unsaid(tmp_path):
+    (tmp_path / "a.csv").write_text("I,Q,input\n0.5,1,3\n0.25,0,-2\n")
+    info, _ = replay(tmp_path / "a.csv", LinkOptions(oversampling=8), modulation="qpsk")
+    assert "Took I, Q as I and Q, and left out input." in info.notes
 
 
 def test_a_symbol_rate_makes_readings_of_volts(tmp_path):
