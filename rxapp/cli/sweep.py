@@ -3,14 +3,14 @@
 import contextlib
 import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rxapp.cli.options import with_settings
-from rxapp.detectors.settings import DetectorSettings
+from rxapp.detectors.settings import TAKEN_BY, DetectorSettings
 from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.monitor.views import tell
 from rxapp.sim.adc.flaws import Flaws
@@ -20,6 +20,7 @@ from rxapp.sim.core.options import changed_flags, flag_of, option
 from rxapp.sim.core.text import counted
 from rxapp.sim.link_options import LinkOptions
 from rxapp.study.sweep.grid import describe, make_grid, parse_axis
+from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.settings import (
     ADAPTIVE,
     AXES,
@@ -42,6 +43,7 @@ _HELP = {
     "blocker": "F:DB[:RATE], as in run. Commas separate points, and & joins blockers that act "
     "together: '1.5:40,1.5:40&-2:30'.",
     "echo": "DELAY:DB[:DEGREES], listed and joined as blockers are.",
+    "lambda": "The converter folds into [-λ, λ). Default: 1; with --modulation, chosen.",
     "sigma": "Standard deviation of the noise before the fold, such as 0.5 or 1/3. Default: λ/3.",
     "alphabet": "Names, as paper,designed,pam4; or levels, as '-3,-1,1,3;-5,5'. Default: paper.",
 }
@@ -112,6 +114,8 @@ def sweep(
     job = Sweep(points, meter, output.output, output.overwrite)
     title = f"{meter.description}: {describe(points)}"
     tell(f"{counted(len(points), 'point')}, {title}")
+    for flag in _unused(points):
+        tell(f"Note: {flag} applies to no point of this sweep.")
     with resumable():
         follow(job, as_json)
     save(plot_sweep(job.results, title), image)
@@ -130,6 +134,16 @@ def resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         tell("Interrupted. The finished points are kept; run the same command to resume.")
         raise typer.Exit(_INTERRUPTED) from None
+
+
+def _unused(points: Sequence[Point]) -> list[str]:
+    """The flags that are for other detectors than those of these points."""
+    detectors = {point.detector for point in points}
+    given = {flag for point in points for flag in changed_flags(point.options)}
+    unused = [flag for flag in sorted(given) if detectors.isdisjoint(TAKEN_BY[flag])]
+    if points[0].sampling.own_shift and not any(p.unfolds and p.framing.burst for p in points):
+        unused.append("--own-shift")
+    return unused
 
 
 def _plot_path(output: Output) -> Path:

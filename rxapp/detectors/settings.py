@@ -7,6 +7,14 @@ from rxapp.sim.core.options import one_of, option, real_number, whole_number
 BASELINES = ("prediction", "cbhf", "b2r2", "iter-sis", "differences")
 METHODS = ("block", "paper", "exhaustive", *BASELINES)
 COVARIANCES = ("folded", "plain")
+TAKEN_BY = {
+    "--effort": ("block",),
+    "--block-symbols": ("paper",),
+    "--margin": ("paper",),
+    "--passes": ("paper",),
+    "--covariance": ("paper", "exhaustive"),
+}
+"""The flags that only some detectors take."""
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from rxapp.pipeline.settings import DEFAULT_SECONDS, AcquisitionJob
 from rxapp.pipeline.source import Source, make_source
 from rxapp.pipeline.steering import steered
 from rxapp.pipeline.throttle import Throttle
+from rxapp.pipeline.unused import unused_flags
 from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.core.stream import Block, StreamInfo
 from rxapp.sim.frame import symbols_holding
@@ -86,9 +87,10 @@ class _Feed:
         self.next_settings = None
         info = backend.open(self._check_abort)
         self.samples, self._settings, self._info = 0, settings, info
-        asked = settings.record
+        asked, notes = settings.record, unused_flags(settings, info)
         if asked.record and settings is not self._job.backend:
-            info = replace(info, notes=(*info.notes, f"The recording goes on in {asked.record}."))
+            notes.append(f"The recording goes on in {asked.record}.")
+        info = replace(info, notes=(*info.notes, *notes))
         if self.excerpts:
             self.excerpts.start(info)
         self._sender.start({"stream": info.to_json()})

@@ -12,18 +12,14 @@ from rxapp.pipeline.control import Control
 from rxapp.pipeline.detector_job import DetectorJob
 from rxapp.pipeline.endpoint import POLL_SECONDS
 from rxapp.pipeline.faults import Fault, PeerLostError
-from rxapp.pipeline.messages import (
-    MAX_SYMBOLS,
-    End,
-    read_samples,
-    symbols_message,
-)
+from rxapp.pipeline.messages import MAX_SYMBOLS, End, read_samples, symbols_message
 from rxapp.pipeline.scope import Scope, scope_of
 from rxapp.pipeline.sender import MAX_OBSERVERS, Sender
 from rxapp.pipeline.subscriber import Subscriber
 from rxapp.pipeline.wire import MalformedError, Message
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.options import changed_flags
 from rxapp.sim.core.stream import CODES, Block, Status, StreamInfo
 
 _NEWS_SECONDS = 0.1
@@ -91,10 +87,13 @@ class _Relay:
 
     def run(self) -> Fault | StreamInfo | None:
         """Work through the stream; return the fault that ended it, or the stream that follows."""
-        method = "adaptive" if self._info.signal else self._settings.method
-        self._sender.start({"stream": self._info.to_json(), "detector": method})
+        info, settings = self._info, self._settings
+        if info.samples_per_symbol and not info.signal and "--effort" in changed_flags(settings):
+            info = replace(info, notes=(*info.notes, "Not used with --symbol-rate: --effort."))
+        method = "adaptive" if info.signal else settings.method
+        self._sender.start({"stream": info.to_json(), "detector": method})
         self._sender.serve()
-        receiver = self._detector = make_receiver(self._info, self._settings)
+        receiver = self._detector = make_receiver(info, settings)
         while not self._sender.can_send:
             if self._control.stop.is_set() or self._control.abort.is_set():
                 break

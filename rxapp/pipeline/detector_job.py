@@ -6,19 +6,10 @@ It stands apart from the other stages' settings, whose imports reach the test pa
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rxapp.detectors.settings import METHODS, DetectorSettings
+from rxapp.detectors.settings import METHODS, TAKEN_BY, DetectorSettings
 from rxapp.pipeline.address import FREE_PORT
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import changed_flags
-
-# Flags that only some detectors take.
-_DETECTOR_FLAGS = {
-    "--effort": ("block",),
-    "--block-symbols": ("paper",),
-    "--margin": ("paper",),
-    "--passes": ("paper",),
-    "--covariance": ("paper", "exhaustive"),
-}
 
 
 @dataclass(frozen=True)
@@ -32,7 +23,7 @@ class DetectorJob:
 
     def __post_init__(self) -> None:
         for flag in changed_flags(self.detector):
-            methods = _DETECTOR_FLAGS.get(flag, METHODS)
+            methods = TAKEN_BY.get(flag, METHODS)
             if self.detector.method not in methods:
                 raise InputError(
                     f"{flag} does not apply to --detector {self.detector.method}. Leave it out, "

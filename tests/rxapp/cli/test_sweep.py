@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import json
+import re
 
 import pytest
 
@@ -144,3 +145,11 @@ def test_the_virtual_pluto_measures_the_curve(sweep, tmp_path, capsys, libiio, n
     for row in rows_of(tmp_path / "sweep.csv"):
         assert row["source"] == "pluto --uri virtual"
         assert float(row["ser"]) == pytest.approx(float(row["ser_bound"]), rel=0.3)
+
+
+def test_a_flag_for_another_detector_is_noted(sweep, capsys, no_image):
+    assert sweep(*SMALL, "--passes", "2", "--own-shift") == 0
+    assert re.findall(r"(\S+) applies to no point", capsys.readouterr().err) == [
+        "--passes",
+        "--own-shift",
+    ]

@@ -1,0 +1,58 @@
+"""A flag that a stream cannot use gets a note."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from rxapp.cli.options import build
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.files.profile import Profile, write_profile
+from rxapp.hw.registry import BackendSettings
+from rxapp.pipeline import detection
+from rxapp.pipeline.settings import Limits
+from rxapp.pipeline.source import make_source
+from rxapp.pipeline.unused import unused_flags
+from rxapp.sim.adc.flaws import Flaws
+
+RATES = {"sample_rate": 48e3, "symbol_rate": 6e3}
+BPSK = RATES | {"modulation": "bpsk"}
+
+
+@pytest.fixture
+def replay(tmp_path):
+    np.save(tmp_path / "a.npy", np.sin(np.arange(999)) / 2)
+    return lambda values: build(
+        BackendSettings, {"backend": "replay", "input": tmp_path / "a.npy", **values}
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "named"),
+    [
+        ({"lambda": 2.0, "offset": 0.1}, ""),
+        ({"esn0_db": 10.0}, "--esn0-db."),
+        (RATES | {"bits": 4, "sigma": "0.1", "offset": 0.1}, "--bits, --offset."),
+        (RATES | {"bits": 4, "lambda": 0.2, "fold": True}, ""),
+        (BPSK | {"lambda": 1.0, "step_error": 0.1, "jitter": 0.1, "esn0_db": 9.0}, "--jitter."),
+        (BPSK | {"lambda": np.inf, "step_error": 0.1}, "--step-error."),
+    ],
+)
+def test_only_flags_with_no_effect_are_named(replay, values, named):
+    with closing(make_source(settings := replay(values))) as source:
+        notes = unused_flags(settings, source.open())
+    assert " ".join(notes).rpartition(": ")[2] == named
+
+
+def test_the_monitor_hears_of_an_unused_profile_and_effort(run, replay, tmp_path, monkeypatch):
+    class Deaf:
+        def push(self, block=None):
+            return []
+
+        flush = push
+
+    monkeypatch.setattr(detection, "make_receiver", lambda *_: Deaf())
+    write_profile(path := tmp_path / "board.json", Profile(0.5, Flaws()), {}, False)
+    settings = replay(RATES | {"converter": path})
+    notes = run(Limits(), DetectorSettings(effort=2), **vars(settings)).figures.notes
+    assert [note.split()[-1] for note in notes[-2:]] == ["--converter.", "--effort."]
