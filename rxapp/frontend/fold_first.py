@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.signal import welch
 
 from rxapp.hw.pluto.level import CLIPS, LevelMeter
-from rxapp.hw.pluto.settings import RadioBackend
+from rxapp.hw.pluto.settings import PlutoSettings, RadioBackend
 from rxapp.receiver.nominal import CARRIER_TOLERANCE
 from rxapp.sim.channel_model import through_channel
 from rxapp.sim.channel_settings import Channel
@@ -28,6 +28,10 @@ _BINS_A_SYMBOL_RATE = 32
 _FLAT_TOP = 0.3  # of the wanted band, in symbol rates to each side
 _FLAT_BAND = 0.4  # of the radio's filters, in cycles a sample
 _SIGNAL_OVER_FLOOR = 1.5
+_NO_TIMEOUT = (
+    "With --modulation the run goes on without a lock, whatever --lock-timeout says. It ends only "
+    "if the radio does not hear its own signal at the start, and with --lock-timeout 0 not then."
+)
 
 
 class BandPowers(NamedTuple):
@@ -65,6 +69,8 @@ class FoldFirstSource:
         self._signal, self._per_symbol = info.signal, info.samples_per_symbol
         self._noise: Endless | None = None
         self._notes = list(info.notes)
+        if self._settings.lock_timeout_s not in (0, PlutoSettings.lock_timeout_s):
+            self._notes.append(_NO_TIMEOUT)
 
     def open(self) -> StreamInfo:
         """Measure the levels, unless a recording has them."""
@@ -126,7 +132,7 @@ class FoldFirstSource:
             if is_present or info.finite or time.monotonic() > deadline:
                 break
         if not is_present:
-            if info.carries_test_signal and not info.finite:
+            if info.carries_test_signal and not info.finite and self._settings.lock_timeout_s:
                 raise DeviceError(
                     "The radio hears no signal above its noise. Check the cable from TX to RX, "
                     "the attenuator and --tx-gain."
