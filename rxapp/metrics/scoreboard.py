@@ -68,6 +68,7 @@ class Scoreboard:
         self._totals = Totals()
         self._status: Status = {}
         self._failure = ""
+        self._unlocked_at_start = 0
         self._trusted_at: int | None = None  # the symbols decided when one was last trusted
         self._notes = list(info.notes)
         self._warnings: dict[str, str] = {}
@@ -80,7 +81,10 @@ class Scoreboard:
         trusted = quality.decided_symbols - quality.erased_symbols
         if self._has_reference() or not self._info.signal or trusted < _SYMBOLS_TO_SEEK:
             self._counter.push(delivery.decided)
-        self._totals, self._status = delivery.totals, delivery.decided.status
+        self._status = delivery.decided.status
+        if not self._totals.samples:
+            self._unlocked_at_start = self._unlocked()
+        self._totals = delivery.totals
         self._failure = str(self._status.get("failure", self._failure))
         for warning in str(self._status.get("warning", "")).splitlines():
             self._keep(warning)
@@ -110,11 +114,12 @@ class Scoreboard:
         """The statistics now. `refused_messages` adds the monitor's own to the detector's."""
         self._bounds.update(self._status.get("sigma"))
         info, totals, mer_db = self._info, self._totals, self.quality.mer_db
-        unlocked = self._status.get("unlocked_symbols", 0)
-        unlocked = max(int(unlocked), 0) if isinstance(unlocked, float | int) else 0
+        unlocked = self._unlocked()
         flow: dict[str, Any] = dict(vars(totals))
         flow["refused_messages"] += refused_messages
         counts = self._error_counts(unlocked) if self._has_reference() else self._erasures(unlocked)
+        if counts["availability"]:
+            counts["availability"] *= self._undropped_share()
         least_ser, self.achieved = counts.get("ser_low") or 0.0, None
         if mer_db is not None and least_ser < _FAILED_SER:
             self.achieved = Achieved(mer_db, least_ser, self.quality.trusted_share)
@@ -150,6 +155,18 @@ class Scoreboard:
     def _has_reference(self) -> bool:
         known = self._reference is not None or self._info.carries_test_signal
         return known or self._counter.has_locked
+
+    def _unlocked(self) -> int:
+        """The symbols that a radio's front end has missed for want of a lock."""
+        unlocked = self._status.get("unlocked_symbols", 0)
+        return max(int(unlocked), 0) if isinstance(unlocked, float | int) else 0
+
+    def _undropped_share(self) -> float:
+        """Of the run's time. A lost lock shows among the dropped samples too, and is left out."""
+        totals, per_symbol = self._totals, self._info.link.oversampling
+        lead_in = self._unlocked_at_start * per_symbol
+        counted_samples = totals.samples + self._unlocked() * per_symbol
+        return min(counted_samples / max(lead_in + totals.samples + totals.dropped_samples, 1), 1)
 
     def _error_counts(self, unlocked: int) -> dict[str, Any]:
         counter, marks, now = self._counter, self._marks, time.monotonic()

@@ -39,7 +39,7 @@ class Result:
     whole_records: float | None = None
     """The share of its records with no wrong wrap."""
     availability: float | None = None
-    """On a radio, the share of the time with a lock. The rest counts as erased."""
+    """On a radio, the share with a lock, of the time that it delivered. The rest is erased."""
     conventional_ser: float | None = None
     """That of the same receiver behind a conventional ADC of the same bits, at its best gain."""
     conventional_bits: int | None = None

@@ -76,3 +76,23 @@ def test_a_withdrawn_warning_stays_in_the_summary_once():
         *(delivery(LINK, SIGNAL[:0], status=status) for status in statuses)
     )
     assert statistics.warnings == ["12 % clip.", "Noisy."]
+
+
+@pytest.mark.parametrize("has_reference", [True, False])
+def test_dropped_samples_lower_the_availability_but_are_no_errors(has_reference):
+    message = delivery(LINK, SIGNAL if has_reference else OTHER_SIGNAL)
+    message.totals.dropped_samples = 3 * message.totals.samples
+    statistics = final_statistics(message, carries_test_signal=False, noise_known=False)
+    assert statistics.availability == 0.25
+    assert not statistics.ser_with_outages
+
+
+@pytest.mark.parametrize(("dropped", "share"), [(5120, 1 / 3), (10_240, 1 / 4)])
+def test_time_without_lock_counts_once_though_it_is_dropped_too(dropped, share):
+    first, second = (
+        delivery(LINK, part, index, status={"unlocked_symbols": unlocked})
+        for part, index, unlocked in ((SIGNAL[:2560], 0, 5120), (SIGNAL[2560:], 2560, 10_240))
+    )
+    second.totals.dropped_samples = dropped * LINK.oversampling
+    statistics = final_statistics(first, second, noise_known=False)
+    assert statistics.availability == pytest.approx(share, rel=0.05)
