@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxapp.cli.options import with_settings
+from rxapp.cli.outputs import check_report_name
+from rxapp.hw.files.output import refuse_existing
 from rxapp.hw.files.settings import FormatSettings
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option
+from rxapp.study.images import save_figure
 
 if TYPE_CHECKING:
     from rxapp.study.calibration.fit import Calibration
@@ -68,7 +71,6 @@ def calibrate(
         write_unfolded(settings.unfolded, result, settings.overwrite)
     if settings.report:
         from rxapp.study.calibration.plot import draw
-        from rxapp.study.images import save_figure
 
         save_figure(draw(result, file.name), settings.report)
     typer.echo(json.dumps(summary, allow_nan=False) if as_json else _as_text(result, settings))
@@ -76,8 +78,6 @@ def calibrate(
 
 def check_outputs(capture: Path, outputs: dict[str, Path | None], overwrite: bool) -> None:
     """Refuse, before any work, the paths of these flags if they would destroy something."""
-    from rxapp.hw.files.output import refuse_existing
-
     taken = [capture.resolve()]
     for name, path in outputs.items():
         if path:
@@ -85,8 +85,7 @@ def check_outputs(capture: Path, outputs: dict[str, Path | None], overwrite: boo
                 raise InputError(f"--{name} {path} would replace the capture or another output.")
             taken.append(path.resolve())
             refuse_existing(path, overwrite or name == "report")
-    if (report := outputs["report"]) and report.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--report must end in .png, .pdf or .svg, not {report.name!r}.")
+    check_report_name(outputs["report"])
 
 
 def _as_text(result: "Calibration", settings: CalibrateSettings) -> str:

@@ -23,6 +23,12 @@ def check_outputs(jobs: Sequence[Job], report: Path | None = None) -> None:
         _check("--report", report, overwrite=True)
 
 
+def check_report_name(path: Path | None) -> None:
+    """Refuse a --report in a format that cannot be drawn."""
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--report must end in .png, .svg or .pdf, not {path.name!r}.")
+
+
 def _check_recording(path: Path, settings: RecordSettings) -> None:
     if path.is_dir() or recording_paths(path)[0].name.startswith((".sigmf", "..")):
         raise InputError(f"--record needs a name for the files, such as run; not {path}.")

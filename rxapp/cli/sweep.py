@@ -19,6 +19,7 @@ from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import changed_flags, flag_of, option
 from rxapp.sim.core.text import counted
 from rxapp.sim.link_options import LinkOptions
+from rxapp.study.images import save_figure
 from rxapp.study.sweep.grid import describe, make_grid, parse_axis
 from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.settings import (
@@ -107,7 +108,7 @@ def sweep(
     image = _plot_path(output)
     meter = _meter(source, pluto, workers)
 
-    from rxapp.study.sweep.plot import plot_sweep, save
+    from rxapp.study.sweep.plot import DOTS_AN_INCH, plot_sweep
     from rxapp.study.sweep.progress import follow
     from rxapp.study.sweep.run import Sweep
 
@@ -118,7 +119,7 @@ def sweep(
         tell(f"Note: {flag} applies to no point of this sweep.")
     with resumable():
         follow(job, as_json)
-    save(plot_sweep(job.results, title), image)
+    save_figure(plot_sweep(job.results, title), image, DOTS_AN_INCH)
     if as_json:
         files = {"output": str(output.output), "plot": str(image)}
         print(json.dumps({"type": "summary", "points": len(points), **files}))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from rxapp.cli.outputs import check_outputs
+from rxapp.cli.outputs import check_outputs, check_report_name
 from rxapp.metrics.statistics import Statistics
 from rxapp.monitor import wording
 from rxapp.monitor.traces import Traces
@@ -19,13 +19,11 @@ from rxapp.pipeline.outcome import outcome_of
 from rxapp.pipeline.settings import AcquisitionJob, Job, MonitorJob
 from rxapp.pipeline.steering import KEYS, STEERED_BACKENDS, key_hint
 from rxapp.pipeline.supervisor import Supervisor
-from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number
 
 if TYPE_CHECKING:
     from rxapp.monitor.window import PlotWindow
 
-_REPORT_SUFFIXES = (".png", ".svg", ".pdf")
 _HOLD_TICK_SECONDS = 0.03
 
 
@@ -43,8 +41,7 @@ class ViewSettings:
     def __post_init__(self) -> None:
         if self.max_ser is not None:
             real_number("--max-ser", self.max_ser, 0, 1)
-        if self.report and self.report.suffix.lower() not in _REPORT_SUFFIXES:
-            raise InputError(f"--report must end in .png, .svg or .pdf, not {self.report.name!r}.")
+        check_report_name(self.report)
 
 
 def watch(jobs: Sequence[Job], settings: ViewSettings) -> None:

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from rxapp.metrics.statistics import Statistics
 from rxapp.monitor.plot import SIZE_INCHES, draw
 from rxapp.monitor.traces import Traces
-from rxapp.sim.core.errors import InputError
+from rxapp.study.images import save_figure
 
 _LEAST_REST_S, _MOST_REST_S = 0.3, 2.0
 _QT_FAILS = (
@@ -35,10 +35,7 @@ def save_report(
     """Save the plot in the format that the path's suffix names."""
     figure = Figure(SIZE_INCHES)
     draw(figure, statistics, traces)
-    try:
-        figure.savefig(path, dpi=dots_an_inch)
-    except OSError as error:
-        raise InputError(f"Cannot write --report {path}: {error.strerror}.") from None
+    save_figure(figure, path, dots_an_inch)
 
 
 class PlotWindow:

@@ -9,7 +9,8 @@ from rxapp.study.figures.drawing import draw
 from rxapp.study.figures.experiments import EXPERIMENTS
 from rxapp.study.figures.fold import draw_fold
 from rxapp.study.figures.settings import FigureSettings
-from rxapp.study.sweep.plot import save
+from rxapp.study.images import save_figure
+from rxapp.study.sweep.plot import DOTS_AN_INCH
 from rxapp.study.sweep.run import Sweep
 from rxapp.study.sweep.settings import Workers
 from rxapp.study.sweep.simulate import Simulation
@@ -35,5 +36,5 @@ def make_figure(
     else:
         images = {name: draw_fold(settings.seed) if name == "fold" else draw_autocorrelation()}
     for stem, figure in images.items():
-        save(figure, folder / f"{stem}.png")
+        save_figure(figure, folder / f"{stem}.png", DOTS_AN_INCH)
     return [folder / f"{stem}.png" for stem in images]

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from rxapp.study.sweep.settings import AXES, CONVENTIONAL
 
 Results = Mapping[Point, Result]
 
-_DPI = 100
+DOTS_AN_INCH = 100
 
 _COLOURS = {
     "block": "#1f6fb2",
@@ -50,7 +49,7 @@ _TITLES = {
     "sigma": "Noise σ",
     "lambda": "Fold threshold λ",
 }
-FIGURES = {
+_QUANTITIES = {
     "ser": "SER",
     "ber": "BER",
     "evm": "EVM",
@@ -82,7 +81,7 @@ def plot_sweep(results: Results, title: str, y: str = "ser", x: str | None = Non
     )
     across = one_of("x", x, others) if x else others[-1] if others else "detector"
     others = [name for name in others if name != across]
-    if all(getattr(result, one_of("y", y, FIGURES)) is None for result in results.values()):
+    if all(getattr(result, one_of("y", y, _QUANTITIES)) is None for result in results.values()):
         raise InputError(f"No point of this sweep has measured {y}.")
 
     def rest(point: Point) -> str:
@@ -149,7 +148,7 @@ def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str, y: str =
     floor = min(r.ser_low if r.errors else r.ser_high for c in curves.values() for r in c.values())
     for bound in sorted(bounds):
         _draw_bound(axes, [(place, ser) for place, ser in bound if ser > floor / 100])
-    axes.set(xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()), ylabel=FIGURES[y])
+    axes.set(xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()), ylabel=_QUANTITIES[y])
     if _is_numeric(across) and len(places) <= _MOST_TICKS:
         axes.set_xticks(places, [_short(place) for place in places])
     elif not _is_numeric(across):
@@ -176,17 +175,6 @@ def finish(figure: Figure, has_intervals: bool = True) -> None:
         entries["95 % interval"] = key(marker="|", markersize=12)
         entries["no errors: upper limit"] = key(marker="v", mfc="none")
     figure.legend(entries.values(), entries, loc="outside right center", fontsize=8, frameon=False)
-
-
-def save(figure: Figure, path: Path) -> None:
-    """Write the figure as an image."""
-    try:
-        metadata = {"Software": None} if path.suffix == ".png" else None
-        figure.savefig(path, dpi=_DPI, metadata=metadata)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    except ValueError as error:
-        raise InputError(f"Cannot write {path}: {error}.") from None
 
 
 def _draw_curve(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rxapp.sim.core.options import one_of
+from rxapp.study.images import save_figure
 from rxapp.study.sweep.grid import varied_axes
 from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.result import Result
@@ -56,14 +57,14 @@ class SweepResults(list[Row]):
             y: `ser`, `ber`, `evm`, `nmse`, `right_wraps` or `whole_records`. Default: `ser`, or
                 `nmse` for a waveform.
         """
-        from rxapp.study.sweep.plot import plot_sweep, save
+        from rxapp.study.sweep.plot import DOTS_AN_INCH, plot_sweep
 
         x = {"fold_threshold": "lambda", "samples_per_symbol": "oversampling"}.get(x or "", x)
         figure = plot_sweep(
             self._results, self._title, y or ("ser" if "ser" in self[0] else "nmse"), x
         )
         if path is not None:
-            save(figure, Path(path))
+            save_figure(figure, Path(path), DOTS_AN_INCH)
         return figure
 
     def __repr__(self) -> str:

@@ -25,7 +25,7 @@ def sweep(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_image(monkeypatch):
-    monkeypatch.setattr(plot, "save", lambda figure, path: None)
+    monkeypatch.setattr("rxapp.cli.sweep.save_figure", lambda *_: None)
 
 
 def rows_of(path):
