@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rxapp.hw.files.profile import Profile
 from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.core.arrays import checked_samples
 from rxapp.sim.core.errors import InputError
 from rxapp.study.calibration.sketch import (
     Sketch,
@@ -140,7 +141,7 @@ def _calibrate_against(output: Array, reference: Array) -> Calibration:
         gain, delay = gain_and_delay(reference, sketch)
         return _calibration(output, fit, gain, delay + fit.delay_samples, (_FILTER_NOTE,))
     raise InputError(
-        f"The data cannot support a fit: {objections[0]}.\nCheck that --folded is the board's "
+        f"The data cannot support a fit: {objections[0]}.\nCheck that --folded is the converter's "
         "output and --reference its input, and drive it through several folds."
     )
 
@@ -175,23 +176,17 @@ def _calibrate_alone(output: Array) -> Calibration:
 
 
 def _checked(name: str, values: ArrayLike) -> Array:
-    if np.asarray(values).dtype.kind not in "biuf":
-        raise InputError(
-            f"The {name} channel must be real numbers, such as a column of "
-            "rxapp.read(path).samples; fit I and Q apart."
-        )
-    samples = np.asarray(values, dtype=float)
+    samples = checked_samples(f"The {name} channel", values)
+    if np.iscomplexobj(samples):
+        raise InputError(f"The {name} channel must be real numbers; fit I and Q apart.")
     if samples.ndim != 1 or len(samples) < _MIN_SAMPLES:
         raise InputError(
             f"The {name} channel has the shape {samples.shape}; a fit needs a row of "
             f"{_MIN_SAMPLES} or more samples."
         )
-    if not np.isfinite(samples).all():
-        where = int(np.argmin(np.isfinite(samples)))
-        raise InputError(f"Sample {where} of the {name} channel is {samples[where]}; cut it out.")
-    if np.ptp(samples) == 0:
+    if (samples == samples[0]).all():
         raise InputError(f"The {name} channel is constant, so it holds no signal; check --{name}.")
-    return samples
+    return samples.astype(float, copy=False)
 
 
 def _objection(transfer: Transfer) -> str | None:

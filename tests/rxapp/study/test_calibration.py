@@ -129,7 +129,9 @@ def test_a_break_in_the_signal_is_noted():
         (0 * SLOW, None, "folded channel is constant"),
         (folded(SLOW), 0 * SLOW, "reference channel is constant"),
         (SLOW[:20], None, "100 or more samples"),
-        (np.r_[SLOW, np.nan], None, "Sample 2000"),
+        (np.r_[SLOW, np.nan], None, "sample 2000 is nan"),
+        ([[1, 2], [3]], None, "rows of one length"),
+        (1j * SLOW, None, "I and Q apart"),
         (folded(SLOW), SLOW[:500], "reference has 500 samples"),
     ],
 )
