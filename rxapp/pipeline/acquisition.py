@@ -169,7 +169,9 @@ class _Feed:
         orders = self._control.orders
         if keys := "".join(orders.get()["keys"] for _ in range(orders.qsize())):
             try:
-                self.next_settings = steered(self._settings, self._info, keys)
+                changed = steered(self._settings, self._info, keys)
+                make_source(changed)  # a backend has limits of its own, and is not opened here
+                self.next_settings = changed
             except InputError as error:
                 self._control.report("notice", [str(error)])  # a list is news each time
         return self.next_settings is not None

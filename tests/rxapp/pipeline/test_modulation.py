@@ -9,10 +9,12 @@ from scipy.signal import max_len_seq
 
 from rxapp.cli.options import build
 from rxapp.detectors.settings import DetectorSettings
+from rxapp.hw.files.profile import Profile, write_profile
 from rxapp.hw.files.reference import read_reference
 from rxapp.hw.registry import BackendSettings
 from rxapp.pipeline.settings import Limits, ScoreSettings
 from rxapp.pipeline.source import make_source
+from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.link import Link
@@ -145,10 +147,13 @@ def test_a_key_starts_a_new_count_and_a_new_recording(launch, run, tmp_path, ben
     assert '"bits": 5' in (tmp_path / "run.sigmf-meta").read_text()
 
 
-def test_a_key_that_goes_too_far_is_refused_and_the_run_goes_on(launch):
-    source, _, monitor = launch(**flags(bits=16))
+@pytest.mark.parametrize("has_profile", [False, True])
+def test_a_key_that_goes_too_far_is_refused_and_the_run_goes_on(launch, tmp_path, has_profile):
+    write_profile(path := tmp_path / "board.json", Profile(1, Flaws()), {}, False)
+    source, _, monitor = launch(**flags(bits=16, converter=path if has_profile else None))
     source.control.orders.put({"keys": "B"})
-    assert "--bits" in wait_for(lambda: source.reports.get("notice"))[0]
+    wait_for(lambda: source.fault or "notice" in source.reports)
+    assert "--bits" in source.reports["notice"][0]
     wait_for(lambda: monitor.figures.symbols)
     assert "earlier" not in monitor.reports
 
