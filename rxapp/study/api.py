@@ -21,17 +21,11 @@ from rxapp.study.sweep.own import OwnFunction, OwnWaveform, name_of
 from rxapp.study.sweep.result import Result
 from rxapp.study.sweep.results import SweepResults
 from rxapp.study.sweep.run import Sweep
-from rxapp.study.sweep.settings import AXES, DETECTORS, Sampling, Workers
+from rxapp.study.sweep.settings import AXES, DETECTORS, KEYWORDS, Sampling, Workers
 from rxapp.study.sweep.simulate import Simulation
 
 Method = str | Callable[..., Any]
 
-_KEYWORDS = {
-    "fold_threshold": "lambda",
-    "samples_per_symbol": "oversampling",
-    "method": "detector",
-    "phase_noise_deg": "phase_noise",
-}
 _OF_ROWS = ("alphabet", "modulation", "pulse")  # one value may be a row of numbers
 _NOISES = {"sigma", "snr_db", "ebn0_db"}
 
@@ -105,10 +99,15 @@ def sweep(
     >>> sweep(bits=[3, 5], detector="ideal", symbols=500)["bits"]
     array([3, 5])
     """
-    names = {_KEYWORDS.get(name, name): name for name in axes}
-    for name in names:
-        one_of("A setting of sweep", name, [*AXES, *_KEYWORDS])
-    grid = {name: _values(name, axes[key]) for name, key in names.items() if axes[key] is not None}
+    grid: dict[str, list[Any]] = {}
+    for key, given in axes.items():
+        name = KEYWORDS.get(one_of("A setting of sweep", key, [*AXES, *KEYWORDS]), key)
+        if given is not None:
+            if name in grid:
+                raise InputError(f"{name} is given twice, under two of its names; keep one.")
+            grid[name] = _values(name, given)
+    if "detector" in grid and detector is not None and _values("detector", detector):
+        raise InputError("method is another name for detector; keep one.")
     is_modulated = "modulation" in grid
     methods = _methods(grid.get("detector", detector), unfolder, is_modulated)
     grid |= {"detector": methods} if methods else {}
@@ -190,7 +189,7 @@ def _base(
     for group in (flaws or (link and link.flaws), channel):
         for field in dataclasses.fields(group) if group else ():
             if getattr(group, field.name) != field.default:
-                values[_KEYWORDS.get(field.name, field.name)] = getattr(group, field.name)
+                values[KEYWORDS.get(field.name, field.name)] = getattr(group, field.name)
     if "ebn0_db" in axes:
         values.pop("esn0_db", None)
     return {name: [value] for name, value in values.items()}

@@ -12,6 +12,7 @@ from rxapp.study.images import save_figure
 from rxapp.study.sweep.grid import varied_axes
 from rxapp.study.sweep.point import Point
 from rxapp.study.sweep.result import Result
+from rxapp.study.sweep.settings import KEYWORDS
 from rxapp.study.sweep.table import Row
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class SweepResults(list[Row]):
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
             return super().__getitem__(key)
-        name = one_of("A column", {"fold_threshold": "lambda"}.get(key, key), self[0])
+        name = one_of("A column", KEYWORDS.get(key, key), self[0])
         return np.array([np.nan if row[name] is None else row[name] for row in self])
 
     def plot(
@@ -59,7 +60,7 @@ class SweepResults(list[Row]):
         """
         from rxapp.study.sweep.plot import DOTS_AN_INCH, plot_sweep
 
-        x = {"fold_threshold": "lambda", "samples_per_symbol": "oversampling"}.get(x or "", x)
+        x = KEYWORDS.get(x or "", x)
         figure = plot_sweep(
             self._results, self._title, y or ("ser" if "ser" in self[0] else "nmse"), x
         )

@@ -131,3 +131,10 @@ def _axes() -> Iterator[tuple[str, SweepAxis]]:
 
 AXES = dict(_axes())
 """By flag name, with underscores, which is also the name of the axis's column."""
+KEYWORDS = {
+    "fold_threshold": "lambda",
+    "samples_per_symbol": "oversampling",
+    "method": "detector",
+    "phase_noise_deg": "phase_noise",
+}
+"""The axes that have another name in Python."""

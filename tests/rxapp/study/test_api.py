@@ -181,6 +181,8 @@ SWEEP = functools.partial(rxapp.sweep, symbols=200)
         (lambda: rxapp.simulate(bits=[3, 4]), "give several to sweep"),
         (lambda: SWEEP(rxapp.Link(), modulation="qpsk"), "its own signal and noise"),
         (lambda: SWEEP(bit=3), "Did you mean 'bits'"),
+        (lambda: SWEEP(oversampling=4, samples_per_symbol=8), "given twice"),
+        (lambda: SWEEP(detector="ideal", method="block"), "keep one"),
         (lambda: SWEEP(bits=[]), "at least one"),
         (lambda: SWEEP(blocker="1.5:40"), "needs --modulation"),
         (lambda: SWEEP(modulation="qpsk", blocker="5:40"), "raise --oversampling"),
