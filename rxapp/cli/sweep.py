@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rxapp.__main__ import INTERRUPTED
 from rxapp.cli.options import with_settings
 from rxapp.detectors.settings import TAKEN_BY, DetectorSettings
 from rxapp.hw.pluto.settings import PlutoSettings
@@ -37,7 +38,6 @@ from rxapp.study.sweep.settings import (
 if TYPE_CHECKING:
     from rxapp.study.sweep.run import Meter
 
-_INTERRUPTED = 130
 _HELP = {
     "detector": f"Any of {', '.join(DETECTORS)}. Default: block. "
     f"With --modulation: {', '.join(ADAPTIVE)}.",
@@ -134,7 +134,7 @@ def resumable() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         tell("Interrupted. The finished points are kept; run the same command to resume.")
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(INTERRUPTED) from None
 
 
 def _unused(points: Sequence[Point]) -> list[str]:

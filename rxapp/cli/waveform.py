@@ -90,7 +90,7 @@ def waveform(
     lines = [
         f"Wrote {' and '.join(files)}. {description}",
         f"Play it in a loop{f' at {rate_hz:,.10g} S/s' if rate_hz else ''}, with its peak "
-        f"({peak:.4g}) at {peak / link.fold_threshold:.4g} times the board's λ.",
+        f"({peak:.4g}) at {peak / link.fold_threshold:.4g} times the converter's λ.",
         *notes,
     ]
     typer.echo(json.dumps(summary) if as_json else "\n".join(lines))

@@ -1,1 +1,1 @@
-"""Symbol detectors: ours, the paper's, and the unfolding baselines."""
+"""`block`, `receiver` and `reference` as the pipeline's detectors, and what they share."""

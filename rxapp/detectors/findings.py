@@ -76,7 +76,7 @@ class Findings:
 
 def _warning(found: Unfolded) -> str:
     if "step" not in found.converter:
-        return "The readings do not fold: the signal is below λ, or this is not the board's output."
+        return "The readings do not fold: the signal is below λ, or this is the wrong channel."
     if found.clearance < _LOW_CLEARANCE:
         return "The noise after the fold is costing wraps, which inflates σ too; sample faster."
     return ""

@@ -116,7 +116,7 @@ class PilotLock:
         symbols = self._equaliser.apply(halves)
         self._measure(symbols[known] - self._preamble)
         # Fitted last, so that the error is measured on preambles new to the taps, as payload is.
-        if 0 < self._segments < _EAGER_SEGMENTS or self._segments % _SEGMENTS_PER_FIT == 15:
+        if 0 < self._segments < _EAGER_SEGMENTS or (self._segments + 1) % _SEGMENTS_PER_FIT == 0:
             self._equaliser = self._fitted(halves, known)
         return symbols
 

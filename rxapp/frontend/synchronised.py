@@ -19,7 +19,7 @@ _TRIAL_SEGMENTS = 6  # for a first measure of the noise within about 1 %
 _TRIAL_FRAMES = 300
 _TRIAL_SECONDS = 3.0
 _LONGEST_TICK_SECONDS = 0.5
-_OF_A_LOCK = ("carrier_offset_hz", "clock_error_ppm", "measured_snr_db")
+_LOCK_READINGS = ("carrier_offset_hz", "clock_error_ppm", "measured_snr_db")
 
 
 class SynchronisedSource:
@@ -117,7 +117,7 @@ class SynchronisedSource:
             "warning": CLIPS if self._meter.clips else self._noise.warning,
         }
         if self._state in (NO_SIGNAL, NO_LOCK):
-            status |= dict.fromkeys(_OF_A_LOCK, "")
+            status |= dict.fromkeys(_LOCK_READINGS, "")
         if unlocked := self._synchroniser.unlocked_symbols:
             status["unlocked_symbols"] = unlocked
         size = self._settings.block_size or MAX_BLOCK_SAMPLES

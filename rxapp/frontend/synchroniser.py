@@ -22,6 +22,7 @@ from rxapp.sim.pulse import make_pulse, raised_cosine
 from rxapp.sim.signals import taper
 
 SEARCHING, NO_SIGNAL, NO_LOCK, LOCKED = "searching", "no signal", "signal but no lock", ""
+"""The `state` reading, which a lock withdraws."""
 RADIO_SIGMA = "radio_sigma"
 """The reading of the link's own noise and distortion, on one rail, in the alphabet's units."""
 

@@ -20,7 +20,7 @@ class Quality:
 
     def __init__(self, info: StreamInfo) -> None:
         self.decided_symbols = self.erased_symbols = 0
-        self.batches = Batches(float)
+        self._batches = Batches(float)
         """The squared error over the symbols' power, and the symbols in it."""
         self._is_adaptive = info.signal is not None
         if info.signal:
@@ -33,8 +33,12 @@ class Quality:
     @property
     def mer_db(self) -> float | None:
         """Over all symbols so far."""
-        error, symbols = self.batches.errors.sum(), self.batches.symbols.sum()
-        return 10 * math.log10(symbols / error) if 0 < error < math.inf else None
+        return _mer_db(self._batches.errors.sum(), self._batches.symbols.sum())
+
+    @property
+    def history_db(self) -> list[float | None]:
+        """The MER of each equal part of the run."""
+        return list(map(_mer_db, self._batches.errors, self._batches.symbols))
 
     @property
     def trusted_share(self) -> float:
@@ -56,4 +60,8 @@ class Quality:
                 error[erased] = 0
                 counts -= np.add.reduceat(erased, starts, dtype=int)
             energy = np.add.reduceat(np.square(error).ravel(), starts * error.shape[1])
-        self.batches.add(energy.astype(float) / self._power, counts)
+        self._batches.add(energy.astype(float) / self._power, counts)
+
+
+def _mer_db(error: float, symbols: float) -> float | None:
+    return 10 * math.log10(symbols / error) if 0 < error < math.inf else None

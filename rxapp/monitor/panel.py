@@ -21,6 +21,7 @@ _GUTTER = 3
 _ERRORS_FOR_A_RATIO = 20
 _DECADES = 8
 _SPARKS = "▁▂▃▄▅▆▇█"
+_BAD_STATES = ("pattern lost", "no signal", "no lock", "lock lost", "stalled")
 _TROUBLE = {"Erased", "Dropped", "Overflows", "Sync losses", "Unplaced", "Without lock", "Refused"}
 
 
@@ -80,9 +81,7 @@ def panel(statistics: Statistics, width: int, hint: str = "") -> Panel:
 
 def _heading(statistics: Statistics) -> Table:
     state = wording.state(statistics)
-    is_bad = state in ("pattern lost", "no signal", "no lock", "lock lost") or state.startswith(
-        "stalled"
-    )
+    is_bad = state.startswith(_BAD_STATES)
     colour = "green" if state == "locked" else "red" if is_bad else "yellow"
     heading = Table.grid(expand=True, padding=(0, 2))
     heading.add_column(ratio=1)

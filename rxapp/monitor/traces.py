@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rxapp.metrics.batches import Batches
 from rxapp.metrics.delivery import Delivery
 from rxapp.sim.core.stream import StreamInfo
 
@@ -48,11 +47,7 @@ class TraceKeeper:
         soft = found.soft[~found.erased[:, 0]] if self._is_adaptive else found.soft
         self._soft = np.concatenate([self._soft, soft])[-_SOFT_SYMBOLS:]
 
-    def traces(self, quality: Batches) -> Traces:
-        """The traces now, given the squared errors of the run."""
+    def traces(self, mer_db: list[float | None]) -> Traces:
+        """The traces now, given the MER of each part of the run."""
         soft = self._soft[np.isfinite(self._soft).all(axis=1)].T.astype(float)
-        mer_db = [
-            10 * math.log10(symbols / error) if 0 < error < math.inf else None
-            for error, symbols in zip(quality.errors, quality.symbols, strict=True)
-        ]
         return Traces(self._scope, soft.round(self._decimals).tolist(), mer_db)

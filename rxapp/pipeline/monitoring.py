@@ -118,7 +118,6 @@ class _Monitor:
         rival = self._rival.results.get(self._restarts, {}) if self._rival else {}
         statistics = self._scoreboard.statistics(self._subscriber.refused)
         if self._job.draws:
-            self._control.report(
-                "traces", vars(self._traces.traces(self._scoreboard.quality.batches))
-            )
+            traces = self._traces.traces(self._scoreboard.quality.history_db)
+            self._control.report("traces", vars(traces))
         self._control.report(topic, replace(statistics, **rival).to_json())

@@ -60,7 +60,8 @@ class Sender(Endpoint):
         except zmq.ZMQError as error:
             self.close()
             cause = zmq.strerror(error.errno or 0)
-            raise InputError(f"Cannot listen on {address}: {cause}. Give another --bind.") from None
+            flag = "--unfolded" if stream == "unfolded" else "--bind"
+            raise InputError(f"Cannot listen on {address}: {cause}. Give another {flag}.") from None
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     @property

@@ -24,12 +24,13 @@ _MAX_FAILED_HANDSHAKES = 3
 
 
 class Subscriber(Endpoint):
-    """Receives a stream of `samples` or `symbols`, from a sender that may start later."""
+    """Receives `samples`, `symbols` or `unfolded` excerpts, from a sender that may start later."""
 
     def __init__(self, stream: str, address: str, keys: Path | None) -> None:
         super().__init__(zmq.DEALER, address, keys, _EVENTS)
         self._stream = stream
         self._address = address
+        self._flag = "--unfolded" if stream == "unfolded" else "--connect"
         self._taken = 0
         self._acknowledged = -1
         self._lost = False
@@ -40,7 +41,7 @@ class Subscriber(Endpoint):
         except zmq.ZMQError as error:
             self.close()
             raise InputError(
-                f"Cannot --connect to {address}: {zmq.strerror(error.errno or 0)}."
+                f"Cannot reach {self._flag} {address}: {zmq.strerror(error.errno or 0)}."
             ) from None
 
     def join(self, *give_up: threading.Event) -> tuple[StreamInfo, Message] | None:
@@ -114,7 +115,7 @@ class Subscriber(Endpoint):
             return None
         if message.kind is Kind.REFUSED:
             raise InputError(
-                f"{self._address} refuses us: {message.meta.get('reason')}. Check --connect."
+                f"{self._address} refuses us: {message.meta.get('reason')}. Check {self._flag}."
             )
         self.refused += 1
         return None

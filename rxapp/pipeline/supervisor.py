@@ -100,7 +100,7 @@ class Supervisor:
                 for child in self._running():
                     child.progress.update(child.reports.get("turns", 0))
                 self._hand_out_jobs()
-                self._steer(first)
+                self._plan_end(first)
                 on_tick()
             faults = self._faults()
         finally:
@@ -119,7 +119,7 @@ class Supervisor:
             if not child.has_job and (job := connected(self._jobs[child.name], self.reported)):
                 child.give(job)
 
-    def _steer(self, first: Child) -> None:
+    def _plan_end(self, first: Child) -> None:
         """Pass on a request to stop, and set the time at which to stop waiting for the stages."""
         signalled = any("signal" in child.reports for child in self._children.values())
         allowed_s = math.inf

@@ -29,8 +29,8 @@ _ORDERS = (1, 4)  # of the differences that find the loudest stretch, and the no
 def with_threshold(info: StreamInfo, backend: Backend) -> tuple[StreamInfo, list[Block]]:
     """The stream with a λ that suits its hardest stretch, and the blocks still to be delivered.
 
-    A file is read through, since its signal may come late. Of a live source the first second
-    counts; one that can `rewind` then starts afresh.
+    A file is read through, up to `_FILE_SAMPLES`, since its signal may come late. Of a live source
+    the first second counts; one that can `rewind` then starts afresh.
     """
     rewind = getattr(backend, "rewind", None)
     if rewind and info.finite:

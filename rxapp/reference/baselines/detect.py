@@ -1,4 +1,4 @@
-"""From unfolded samples to symbols."""
+"""The baselines as detectors: unfold, settle the shift by 2λ, filter and slice."""
 
 import math
 from collections.abc import Callable

@@ -29,7 +29,7 @@ def calibrate_capture(capture: Capture, folded: str | None, reference: str | Non
 
 
 def write_unfolded(path: Path, result: Calibration, overwrite: bool) -> None:
-    """A CSV of each sample's number, wraps, value with the steps put back, and outlier flag."""
+    """A CSV of each sample's number, wraps, unfolded value, and whether the fit left it out."""
     numbers = np.arange(len(result.folded))
     unfolded = result.folded + result.fold_step * result.wraps
     table = np.column_stack([numbers, result.wraps, unfolded, ~result.transfer.kept])

@@ -165,7 +165,7 @@ def _calibrate_alone(output: Array) -> Calibration:
         if fit.bend or fit is not fits[0]:
             return found
         # The unfolder's step is the one that `unfold` reports. The curve's differs from it as far
-        # as the board differs from the model, which the fit's own error does not show.
+        # as the converter differs from the model, which the fit's own error does not show.
         error = math.hypot(found.fold_step_error, found.fold_step - sketches[0].step)
         return replace(found, fold_step=sketches[0].step, fold_step_error=error)
     reason = _objection(fits[0]) if fits else "no fold step makes the samples predictable"

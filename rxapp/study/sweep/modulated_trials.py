@@ -38,7 +38,7 @@ _MAX_SAMPLES = 2**25
 
 
 class Transmission(NamedTuple):
-    """One transmission."""
+    """The symbols of one trial, and what became of them."""
 
     sent: Indices
     samples: NDArray[np.complex64]

@@ -148,7 +148,9 @@ def draw_curves(axes: Axes, curves: Mapping[str, Results], across: str, y: str =
     floor = min(r.ser_low if r.errors else r.ser_high for c in curves.values() for r in c.values())
     for bound in sorted(bounds):
         _draw_bound(axes, [(place, ser) for place, ser in bound if ser > floor / 100])
-    axes.set(xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()), ylabel=_QUANTITIES[y])
+    axes.set(
+        xlabel=_TITLES.get(across, across.replace("_", " ").capitalize()), ylabel=_QUANTITIES[y]
+    )
     if _is_numeric(across) and len(places) <= _MOST_TICKS:
         axes.set_xticks(places, [_short(place) for place in places])
     elif not _is_numeric(across):

@@ -56,8 +56,8 @@ class RadioMeter:
         """Refuse a point that cannot be measured."""
         if point.framing.burst or point.detector not in (("receive",) if point.signal else METHODS):
             raise InputError(
-                "A Pluto delivers a stream of folded samples; bursts and the conventional "
-                "converters need --backend emulated."
+                f"{'--burst' if point.framing.burst else '--detector ' + point.detector} cannot "
+                "run on a Pluto's stream; use --backend emulated."
             )
         check_point(point)
         self._make_source(point)

@@ -205,6 +205,14 @@ def test_a_port_in_use_is_named(hop):
         hop.sender(hop.sender().address)
 
 
+def test_the_excerpts_hop_names_its_own_flag(hop):
+    sender = hop.sender()
+    with pytest.raises(InputError, match="another --unfolded"):
+        Sender("unfolded", sender.address, None)
+    with pytest.raises(InputError, match="Check --unfolded"):
+        hop.subscriber(sender, "unfolded")
+
+
 @pytest.mark.parametrize("text", ["", "bench", "ipc:///tmp/x", "bench:65536", "a b:1"])
 def test_a_bad_address_is_named(text):
     with pytest.raises(InputError, match="--bind"):
