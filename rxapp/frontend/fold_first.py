@@ -29,8 +29,8 @@ _FLAT_TOP = 0.3  # of the wanted band, in symbol rates to each side
 _FLAT_BAND = 0.4  # of the radio's filters, in cycles a sample
 _SIGNAL_OVER_FLOOR = 1.5
 _NO_TIMEOUT = (
-    "With --modulation the run goes on without a lock, whatever --lock-timeout says. It ends only "
-    "if the radio does not hear its own signal at the start, and with --lock-timeout 0 not then."
+    "With --modulation a run waits for a lock, whatever --lock-timeout says. A radio that does not "
+    "hear its own signal at the start still gives up, unless that is 0."
 )
 
 
