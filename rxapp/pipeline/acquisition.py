@@ -20,6 +20,7 @@ from rxapp.pipeline.settings import DEFAULT_SECONDS, AcquisitionJob
 from rxapp.pipeline.source import Source, make_source
 from rxapp.pipeline.steering import steered
 from rxapp.pipeline.throttle import Throttle
+from rxapp.pipeline.unused import unused_flags
 from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.core.stream import Block, StreamInfo
 from rxapp.sim.frame import symbols_holding
@@ -86,9 +87,10 @@ class _Feed:
         self.next_settings = None
         info = backend.open(self._check_abort)
         self.samples, self._settings, self._info = 0, settings, info
-        asked = settings.record
+        asked, notes = settings.record, unused_flags(settings, info)
         if asked.record and settings is not self._job.backend:
-            info = replace(info, notes=(*info.notes, f"The recording goes on in {asked.record}."))
+            notes.append(f"The recording goes on in {asked.record}.")
+        info = replace(info, notes=(*info.notes, *notes))
         if self.excerpts:
             self.excerpts.start(info)
         self._sender.start({"stream": info.to_json()})
@@ -167,7 +169,9 @@ class _Feed:
         orders = self._control.orders
         if keys := "".join(orders.get()["keys"] for _ in range(orders.qsize())):
             try:
-                self.next_settings = steered(self._settings, self._info, keys)
+                changed = steered(self._settings, self._info, keys)
+                make_source(changed)  # a backend has limits of its own, and is not opened here
+                self.next_settings = changed
             except InputError as error:
                 self._control.report("notice", [str(error)])  # a list is news each time
         return self.next_settings is not None
