@@ -1,4 +1,7 @@
-"""A coded link beside a +40 dB tone: rxapp's LLRs, from 5 bits, into komm's Viterbi decoder."""
+"""A coded link beside a +40 dB tone: rxapp's LLRs, from 5 bits, into komm's Viterbi decoder.
+
+It needs `pip install komm`.
+"""
 
 from dataclasses import replace
 
