@@ -12,6 +12,7 @@ from rxapp.detectors.result import Decided, Detection, Recent
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.receiver.receiver import Receiver
 from rxapp.receiver.result import Reception
+from rxapp.receiver.unfold import lanes
 from rxapp.receiver.unfold.result import Unfolded
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import fold
@@ -153,3 +154,5 @@ def warm_up(info: StreamInfo) -> None:
     )
     receiver.push(wave.real.astype(np.float32) if is_real else wave.astype(np.complex64))
     receiver.flush()
+    if threshold < math.inf:
+        lanes.warm_up()

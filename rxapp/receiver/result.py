@@ -69,15 +69,16 @@ class Reception:
         Up to `room` symbols are copied as they come, so that their memory serves the next ones.
         """
         last = next(rest := iter(parts))
-        first, count, late = last.first, 0, []
+        first, count, late = last.first, 0, list[Reception]()
         arrays = {name: np.empty(room, getattr(last, name).dtype) for name in _ONE_A_SYMBOL}
-        for last in chain([last], rest):  # noqa: B020
-            if late or count + len(last) > room:
-                late.append(last)
-                continue
-            for name, array in arrays.items():
-                array[count : count + len(last)] = getattr(last, name)
-            count += len(last)
+        for part in chain([last], rest):
+            if late or count + len(part) > room:
+                late.append(part)
+            else:
+                for name, array in arrays.items():
+                    array[count : count + len(part)] = getattr(part, name)
+                count += len(part)
+            last = part
         joined: dict[str, Any] = {name: array[:count] for name, array in arrays.items()}
         for name in _ONE_A_SYMBOL if late else ():
             joined[name] = np.concatenate([joined[name], *(getattr(part, name) for part in late)])

@@ -46,7 +46,7 @@ def find_alias(samples: Signal, predictor: Predictor, judge: Predictor, caution:
     hidden = [
         factor
         for factor in _FACTORS[predictor.rails]
-        if min(map(predictor.density, factor)) > _HIDDEN_DENSITY
+        if all(predictor.densities[round(12 * zero)] > _HIDDEN_DENSITY for zero in factor)
     ]
     choices: list[Signal] = [np.zeros(1, np.int8)]
     open_periods: frozenset[int] = frozenset()

@@ -15,7 +15,6 @@ STRAIGHT = (0.0,) * 6
 """The bend's terms are the second to the seventh power."""
 
 _COMPRESSED = (STRAIGHT, (0, 0.04, 0, 0.03, 0, 0), (0, 0.1, 0, -0.08, 0, 0.14))
-_SINGLE = {1: np.float32, 2: np.complex64}
 _EVEN = 0.93  # the share of their range that evenly spread readings seem to fill, at least
 
 
@@ -29,14 +28,6 @@ class RailCurve:
     reach: float
     """Half the readings' range, in steps. The bend stays level beyond it."""
     bend: tuple[float, ...] = STRAIGHT
-
-    def values(self, readings: NDArray[Any]) -> NDArray[np.float32]:
-        """The readings in fold steps."""
-        straight = ((readings - self.centre) * (1 / self.step)).astype(np.float32, copy=False)
-        if not any(self.bend):
-            return straight
-        t = np.clip(straight / self.reach, -1, 1)
-        return straight + t * t * np.polyval(np.array(self.bend[::-1], np.float32), t)
 
     def scaled(self, factor: float) -> "RailCurve":
         """The curve of a step that is `factor` times as large."""
@@ -69,30 +60,29 @@ class FoldCurve:
 
     def values(self, readings: Signal) -> Signal:
         """The readings in fold steps, in single precision."""
-        if any(any(rail.bend) for rail in self.rails):
-            rails = zip(self.rails, columns(readings), strict=True)
-            return np.column_stack([r.values(x) for r, x in rails]).view(
-                _SINGLE[rails_of(readings)]
-            )[:, 0]
-        i, q, values = (
-            self.rails[0],
-            self.rails[-1],
-            np.empty(len(readings), _SINGLE[len(self.rails)]),
-        )
-        entries = np.ascontiguousarray(readings).view(readings.real.dtype)
-        terms = np.array([[i.centre, q.centre], [1 / i.step, 1 / q.step]], entries.dtype)
+        values = np.empty(len(readings), np.float32 if len(self.rails) == 1 else np.complex64)
+        entries, pair = np.ascontiguousarray(readings).view(readings.real.dtype), self._pair
+        terms = np.array([(rail.centre, 1 / rail.step) for rail in pair], entries.dtype)
         _to_steps(entries, terms, values.view(np.float32))
+        if any(pair[0].bend + pair[1].bend):
+            bends = np.array([(1 / rail.reach, *rail.bend) for rail in pair], np.float32)
+            _add_bends(bends, values.view(np.float32))
         return values
 
     def in_units(
         self, samples: Signal, values: Signal, dtype: np.dtype[Any]
     ) -> tuple[Signal, Signal]:
-        """Samples in fold steps, in the readings' unit; and the wraps that part them from `values`."""
+        """Samples in fold steps, in the readings' unit; and their wraps, given their `values`."""
         result, wraps = np.empty(len(samples), dtype), np.empty_like(samples)
-        i, q, entries = self.rails[0], self.rails[-1], result.view(result.real.dtype)
-        terms = np.array([[i.centre, q.centre], [self.steps[0], self.steps[-1]]], entries.dtype)
+        entries, (i, q) = result.view(result.real.dtype), self._pair
+        terms = np.array([(i.centre, self.steps[0]), (q.centre, self.steps[-1])], entries.dtype)
         _from_steps(*(x.view(np.float32) for x in (samples, values, wraps)), terms, entries)
         return result, wraps
+
+    @property
+    def _pair(self) -> tuple[RailCurve, RailCurve]:
+        """The curves of the even and the odd entries."""
+        return self.rails[0], self.rails[-1]
 
     def variants(self, factors: NDArray[np.float64], bent: bool) -> Iterator["FoldCurve"]:
         """This curve with other steps, and with a board's usual compressions if `bent`."""
@@ -135,18 +125,30 @@ def _range(readings: NDArray[Any]) -> tuple[float, float, bool]:
 
 @kernel
 def _to_steps(readings: NDArray[Any], terms: NDArray[Any], values: Floats) -> None:
-    """values = (readings - terms[0])·terms[1], whose columns are for even and odd entries."""
-    even, odd, even_gain, odd_gain = terms[0, 0], terms[0, 1], terms[1, 0], terms[1, 1]
+    """values = (readings - centre)·gain; `terms` has those two for even entries, and for odd."""
+    even, odd, even_gain, odd_gain = terms[0, 0], terms[1, 0], terms[0, 1], terms[1, 1]
     for n in range(len(values)):
         values[n] = (readings[n] - (odd if n & 1 else even)) * (odd_gain if n & 1 else even_gain)
+
+
+@kernel
+def _add_bends(bends: Floats, values: Floats) -> None:
+    """values += Σ bend[k]·t^(k+2) for t = values/reach within ±1; a row is 1/reach and the bend."""
+    one = np.float32(1)
+    for n in range(len(values)):
+        row, total = bends[n & 1], np.float32(0)
+        t = min(max(values[n] * row[0], -one), one)
+        for term in range(len(STRAIGHT), 0, -1):
+            total = (total + row[term]) * t
+        values[n] += total * t
 
 
 @kernel
 def _from_steps(
     samples: Floats, values: Floats, wraps: Floats, terms: NDArray[Any], result: NDArray[Any]
 ) -> None:
-    """result = terms[0] + samples·terms[1], likewise; and wraps = round(samples - values)."""
-    even, odd, even_gain, odd_gain = terms[0, 0], terms[0, 1], terms[1, 0], terms[1, 1]
+    """result = centre + samples·gain, with `terms` as above; wraps = round(samples - values)."""
+    even, odd, even_gain, odd_gain = terms[0, 0], terms[1, 0], terms[0, 1], terms[1, 1]
     for n in range(len(samples)):
         result[n] = (odd if n & 1 else even) + samples[n] * (odd_gain if n & 1 else even_gain)
         wraps[n] = np.rint(samples[n] - values[n])

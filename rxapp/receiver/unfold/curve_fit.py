@@ -48,7 +48,7 @@ def refitted(
     if folds < _MIN_FOLDS:
         return None
     straight = [replace(rail, bend=STRAIGHT) for rail in curve.rails]
-    values = [rail.values(part) for rail, part in zip(straight, columns(readings), strict=True)]
+    values = columns(FoldCurve(tuple(straight)).values(readings))
     places = [np.clip(v / rail.reach, -1, 1) for v, rail in zip(values, straight, strict=True)]
     powers = [[t ** (2 + power) for t in places] for power in range(len(STRAIGHT))]
     terms = [

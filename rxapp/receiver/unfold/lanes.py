@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxapp.receiver.unfold.lattice import Basis, Matrix, first_fit
+from rxapp.receiver.unfold.lattice import Basis, Matrix, first_fit, reduced_basis
 from rxapp.sim.core.jit import Floats, kernel
 from rxapp.sim.core.vectors import (
     aligned,
@@ -65,6 +65,13 @@ def descend(values: NDArray[Any], samples: NDArray[Any], step: LaneStep, start: 
     lost = slice(first + count * length, first + segments.size)
     unfolded[lost] = folded[lost]
     return lost.start // rails
+
+
+def warm_up() -> None:
+    """Load the kernels now. A stream first needs them some windows in, when it cannot wait."""
+    silence, zero = np.zeros(LEAST_ENTRIES, np.float32), np.float32(0)
+    step = LaneStep(np.zeros((2, 2), np.float32), zero, zero, zero, reduced_basis(np.eye(2)))
+    descend(silence, silence.copy(), step, 3)
 
 
 @kernel

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from rxapp.receiver.unfold.lattice import Basis, Matrix, nearest_wraps, reduced_root
 from rxapp.receiver.unfold.predictor import MEMORY, rails_of
@@ -89,7 +90,8 @@ def _lit_orbits(samples: Signal) -> list[tuple[_Orbit, int]]:
     if not orbits:
         return []
     taper = np.hanning(len(samples) + 2)[1:-1]
-    power = np.abs(np.fft.fft((samples - samples.mean()) * taper, 2 * len(samples))) ** 2
+    bins = 2 * fft.next_fast_len(len(samples))
+    power = np.abs(fft.fft((samples - samples.mean()) * taper, bins)) ** 2
     frequencies = np.concatenate([orbit.frequencies for orbit in orbits])
     heights = power[np.rint(frequencies * len(power)).astype(int) % len(power)]
     sizes = np.array([len(orbit.frequencies) for orbit in orbits])

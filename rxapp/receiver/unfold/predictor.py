@@ -128,6 +128,11 @@ class Predictor:
         return self.variance / float(np.sum(np.abs(self.taps) ** 2))
 
     @cached_property
+    def whitener(self) -> NDArray[np.float64]:
+        """`taps` on the entries, with a row for each rail's error."""
+        return (np.eye(self.memory) - self._weights)[-self.rails :].copy()
+
+    @cached_property
     def greedy_step(self) -> greedy.GreedyStep:
         """It stops at an error that is too large for noise, or that is ambiguous."""
         influence = self._tree.influence[-self.rails :]
@@ -188,10 +193,11 @@ class Predictor:
         weights = factor(self._with_white(size, white_variance))[0]
         return np.diff(weights[-1] - np.eye(size)[-1], prepend=0, append=0)
 
-    def density(self, frequency: float) -> float:
-        """The signal's spectral density on a rail, by the autoregressive model."""
-        response = self.taps @ np.exp(2j * np.pi * frequency * np.arange(len(self.taps)))
-        return self.variance / (abs(response) ** 2 + 1e-30)
+    @cached_property
+    def densities(self) -> NDArray[np.float64]:
+        """The autoregressive model's spectrum on a rail, at each twelfth of the sample rate."""
+        turns = np.exp(2j * np.pi / 12 * np.outer(np.arange(len(self.taps)), np.arange(12)))
+        return self.variance / (np.abs(self.taps @ turns) ** 2 + 1e-30)
 
     @cached_property
     def _tree(self) -> Tree:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import fft
 
 from rxapp.receiver.unfold.guesses import MAX_TAPS, distinct, shortest, toeplitz
 from rxapp.receiver.unfold.lattice import Matrix, reduced_basis
@@ -104,10 +105,15 @@ class Periodogram:
         edges = np.minimum(4 - np.abs(np.linspace(-4, 4, outputs.shape[1] + 2)[1:-1]), 1)
         taper = np.sin(np.pi / 2 * edges) ** 2
         bins = 1 << (len(differences) + MAX_TAPS).bit_length()
-        responses = found * np.fft.fft(filters.conj(), bins)
-        spectra = np.fft.fft(outputs * (taper / np.linalg.norm(taper)), bins)
-        self._sums = np.cumsum(responses * spectra, axis=0)
-        self._gains = np.cumsum(np.abs(responses) ** 2, axis=0) + _MAX_HEIGHT
+        responses = fft.fft(found * filters.conj(), bins)
+        self._sums = responses * fft.fft(
+            outputs * (taper / np.linalg.norm(taper)).astype("f"), bins
+        )
+        self._gains = responses.real**2 + responses.imag**2
+        self._gains[0] += _MAX_HEIGHT
+        for row in range(1, len(filters)):  # `cumsum` is slow along this axis
+            self._sums[row] += self._sums[row - 1]
+            self._gains[row] += self._gains[row - 1]
         self._is_complex = np.iscomplexobj(differences)
 
     def covariance(self, size: int, filters: int = _POOL, lift: float = 1.0) -> NDArray[Any]:

@@ -13,9 +13,11 @@ from rxapp.receiver.unfold.predictor import Predictor
 from rxapp.receiver.unfold.search import Span, search
 from rxapp.receiver.unfold.spectrum import Signal
 from rxapp.sim.core.arrays import runs
+from rxapp.sim.core.jit import Floats, kernel
 
 _GUARD_NATS = 9.0
 _LARGE_ERROR = 4.5  # deviations
+_NOT_WHOLE = 2e-3  # steps
 _MAX_WORK = 400_000
 _MAX_SEARCH = 1024
 _MAX_STEPS = 2.0**14  # beyond it, single precision no longer holds the readings
@@ -81,7 +83,7 @@ class Unfolding:
     def outliers(self, start: int, stop: int) -> NDArray[np.bool_]:
         """Where an estimate stands in place of the reading, a rail at a time."""
         wraps = (self.samples[start:stop] - self.values[start:stop]).view(np.float32)
-        return np.abs(wraps - np.rint(wraps)) > 2e-3
+        return np.abs(wraps - np.rint(wraps)) > _NOT_WHOLE
 
     def last_doubt(self, end: int) -> int:
         """Where the last stretch of doubtful samples before `end` starts."""
@@ -159,23 +161,59 @@ def _follow(
 
 def _review(track: Unfolding, predictor: Predictor, origin: int, start: int, stop: int) -> Stop:
     """Mark the samples that a search went through."""
-    rails, guard, reach = predictor.rails, guard_of(predictor), len(predictor.taps) - 1
-    errors = np.zeros((stop - start) * rails)
-    if stop - origin > reach:
-        found = predictor.errors(track.samples[max(start - reach, origin) : stop]).view(float)
-        errors[len(errors) - len(found) :] = np.abs(found)
-    strays = track.outliers(start, stop) | (errors > predictor.ambiguous_error)
-    large = errors > _LARGE_ERROR * math.sqrt(predictor.variance)
-    marks = track.marks
-    marks[start:stop][marks[start:stop] != int(Mark.DOUBTFUL)] = Mark.TRUSTED
-    suspects = sorted(set((start + np.flatnonzero(strays | large) // rails).tolist()))
-    marks[suspects] = np.minimum(marks[suspects], int(Mark.STRAY))
-    outcome = Stop.STRAY
-    for at in suspects:
-        near = marks[max(at - guard, origin) : min(at + guard + 1, stop)]
-        if (
-            np.count_nonzero(near < int(Mark.TRUSTED)) > 1
-            or large[(at - start) * rails :][:rails].any()
-        ):
-            near[:], outcome = Mark.DOUBTFUL, Stop.UPSET
-    return outcome
+    unpredicted = origin + len(predictor.taps) - 1 - start  # samples without all their history
+    flags, entry = np.zeros(stop - start, np.uint8), start * predictor.rails
+    values, unfolded = track.values.view(np.float32), track.samples.view(np.float32)
+    limits = predictor.ambiguous_error, _LARGE_ERROR * math.sqrt(predictor.variance)
+    flag_suspects(values, unfolded, entry, unpredicted, predictor.whitener, *limits, flags)
+    is_upset = mark_suspects(flags, guard_of(predictor), start - origin, track.marks[origin:stop])
+    return Stop.UPSET if is_upset else Stop.STRAY
+
+
+@kernel
+def flag_suspects(
+    values: Floats,
+    unfolded: Floats,
+    entry: int,
+    unpredicted: int,
+    whitener: NDArray[np.float64],
+    ambiguous: float,
+    large: float,
+    flags: NDArray[np.uint8],
+) -> None:
+    """For each sample from `entry` on: 1 for an outlier or an ambiguous error, 2 for a large one.
+
+    `whitener` has a row a rail, and gives a sample's errors from the entries that end with it.
+    """
+    rails, memory = whitener.shape
+    for sample in range(len(flags)):
+        stop = entry + (sample + 1) * rails
+        for rail in range(rails):
+            wraps, error = unfolded[stop - rails + rail] - values[stop - rails + rail], 0.0
+            for tap in range(memory if sample >= unpredicted else 0):
+                error += whitener[rail, tap] * unfolded[np.uint64(stop - memory + tap)]
+            is_stray = abs(wraps - np.rint(wraps)) > _NOT_WHOLE or abs(error) > ambiguous
+            flags[sample] = max(flags[sample], 2 if abs(error) > large else 1 if is_stray else 0)
+
+
+@kernel
+def mark_suspects(
+    flags: NDArray[np.uint8], guard: int, start: int, marks: NDArray[np.uint8]
+) -> bool:
+    """Mark the samples from `start` on. Near a large error or a second suspect, they are in doubt.
+
+    Returns whether any came to be.
+    """
+    for sample in range(len(flags)):
+        if marks[start + sample] != Mark.DOUBTFUL.value:
+            marks[start + sample] = Mark.STRAY.value if flags[sample] else Mark.TRUSTED.value
+    is_upset = False
+    for sample in range(len(flags)):
+        if flags[sample]:
+            near = marks[max(start + sample - guard, 0) : start + sample + guard + 1]
+            untrusted = 0
+            for mark in near:
+                untrusted += mark < Mark.TRUSTED.value
+            if untrusted > 1 or flags[sample] == 2:
+                near[:], is_upset = Mark.DOUBTFUL.value, True
+    return is_upset

@@ -203,10 +203,8 @@ class WrapTracker:
         predictor = self.predictor
         if not self._adapts or end - origin < _RECENT + MEMORY:
             return False
-        errors = np.abs(
-            predictor.errors(track.samples[end - _RECENT - MEMORY // 2 : end]).view(float)
-        )
-        if np.mean(np.minimum(errors**2, 9 * predictor.variance)) < _CHANGED * predictor.variance:
+        errors = predictor.errors(track.samples[end - _RECENT - MEMORY // 2 : end]).view(float)
+        if np.minimum(errors * errors / predictor.variance, 9).sum() < _CHANGED * len(errors):
             return False
         size = MEMORY // predictor.rails
         starts = np.arange(max(origin, end - _FRESH_WINDOWS), end - size + 1)
@@ -246,8 +244,10 @@ def measure(track: Unfolding, start: int, windows: int) -> tuple[NDArray[Any], i
 
 def _runaway(track: Unfolding, origin: int, known: int, end: int) -> tuple[int, int] | None:
     """If the samples have left their range, as on a ramp: where it may have begun, and had."""
+    if end <= known or (last := abs(track.samples[end - 1])) < 8:
+        return None
     limit = 3 * float(np.abs(track.samples[max(origin, known - 512) : known]).max(initial=0)) + 8
-    if end <= known or abs(track.samples[end - 1]) < limit:
+    if last < limit:
         return None
     left = known + int(np.argmax(np.abs(track.samples[known:end]) >= limit))
     return max(left - round(1.5 * limit), origin), left
