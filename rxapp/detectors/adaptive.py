@@ -27,6 +27,10 @@ _MOST_LATENCY_SYMBOLS = 16384
 _WARM_UP_SYMBOLS = 1024
 _SHOWN_SAMPLES = 4096
 _CONSTANT = "input: every sample is the same, so there is no signal. Check the source."
+_NO_FOLDS = (
+    "The readings show no folds, so λ is unknown. If they were never folded, give --lambda inf, "
+    "or --fold to model a converter."
+)
 
 
 class AdaptiveDetector:
@@ -86,7 +90,10 @@ class AdaptiveDetector:
     def _decided(self, heard: Reception, is_last: bool = False) -> list[Decided]:
         if not (len(heard) or (is_last and self._first is not None)):
             return []
-        first, *rest = as_decided(heard, self._status(heard))
+        status, found = dict(self._status(heard)), self._receiver.unfolded
+        if is_last and found and found.converter and heard.fold_threshold is None:
+            status["warning"] = _NO_FOLDS
+        first, *rest = as_decided(heard, status)
         realign, self._realign = self._realign, False
         return [replace(first, realign=realign), *rest]
 

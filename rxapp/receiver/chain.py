@@ -42,6 +42,7 @@ class Chain:
     ) -> None:
         window = round(latency_symbols * nominal.samples_per_symbol / 2)
         self._unfolder = None if fold_threshold == math.inf else Unfolder(fold_threshold, window)
+        self._is_given = fold_threshold is not None
         self._demodulator = Demodulator(nominal, latency_symbols)
         self._dtype = np.float32 if nominal.real_samples else np.complex64
         self._pool = ThreadPoolExecutor(1) if workers > 1 else None
@@ -114,6 +115,7 @@ class Chain:
         found, findings = self.unfolded, dict[str, Any]()
         if self._balance > 0 and self._failure and not self._demodulator.is_locked:
             findings |= {"failure": f"unfolding: {self._failure}"}
-        if found is not None and not math.isnan(found.clearance):
+        # Until folds show the step, the unfolder's λ is only the readings' range.
+        if found and found.converter and (self._is_given or "step" in found.converter):
             findings |= {"clearance": found.clearance, "fold_threshold": found.fold_threshold}
         return [*parts, self._demodulator.erasures(0, **findings)]

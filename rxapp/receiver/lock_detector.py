@@ -100,6 +100,8 @@ def objection(soft: Symbols, midway: Symbols, slicer: Slicer, fitted: int) -> st
     used = math.exp(-shares @ np.log(shares))
     if used < 0.62 * size * -math.expm1(-len(alternate) / size):
         return f"the symbols use only about {used:.0f} of the {size} points of {name}"
+    if phases := _few_phases(soft, slicer):
+        return f"the symbols step among only {phases} phases, which those of {name} would not"
     if rival := _better_fit(soft[:2048], slicer):
         return f"the symbols look like {rival}, not {name}"
     return ""
@@ -114,6 +116,16 @@ def is_made_up(soft: Symbols, unequalised: Symbols) -> bool:
         return math.sqrt(sum(shared)) / float(power(values).sum() + 1e-30)
 
     return correlation(soft) > correlation(unequalised) + 0.1 + 1 / math.sqrt(len(soft))
+
+
+def _few_phases(soft: Symbols, slicer: Slicer) -> int:
+    """The order of a smaller PSK that these symbols are, though slips may turn it; or 0."""
+    steps, points = np.angle(soft[1:] * soft[:-1].conj()), slicer.points
+    for order in (2, 4, 8):
+        expected = abs(np.mean(np.exp(1j * order * np.angle(points)))) ** 2
+        if abs(np.mean(np.exp(1j * order * steps))) > expected + 0.4 + 1.5 / math.sqrt(len(soft)):
+            return order
+    return 0
 
 
 def _rotation_scores(soft: Symbols, slicer: Slicer) -> Floats:

@@ -45,6 +45,7 @@ class Reception:
     """With a preamble, the number of a symbol that opens one; `gain` then has the polarity."""
     clearance: float | None = None
     fold_threshold: float | None = None
+    """λ, as given or found. It and `clearance` are None until folds show it."""
 
     @classmethod
     def erasures(

@@ -34,7 +34,7 @@ def survey(samples: NDArray[Any], nominal: Nominal) -> str:
     width = (high - low - 1) / size * per_symbol / (2 * np.mean(pulse > pulse.max() / 2.001))
     if abs(centre - nominal.carrier) * per_symbol < 0.15 and abs(width - 1) < 0.12:
         return ""
-    finding = f"The strongest band is {width:.2g} symbol rates wide (--symbol-rate)"
+    finding = f"The strongest band is {width:.2f} symbol rates wide (--symbol-rate)"
     if nominal.preamble or abs(centre - nominal.carrier) * per_symbol < 0.15:
         return f"{finding}."
     return f"{finding}, and centred {centre * per_symbol:.2f} symbol rates from 0 Hz (--carrier)."

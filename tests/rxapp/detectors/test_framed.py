@@ -186,7 +186,7 @@ def test_a_file_that_starts_before_the_signal_has_those_symbols_erased():
         ((5 * np.sin(0.2 * np.arange(12_000))[:, None] + 1) % 2, 5.3, "no preamble"),
         (READINGS, 5.3 * 0.7, r"band is 0\.7\d* symbol rates wide"),
         (READINGS, 5.3 * 1.03, r"at 1\.03 times"),
-        (READINGS, 5.3 * 2, "band is 2 symbol rates wide"),
+        (READINGS, 5.3 * 2, r"band is (1\.9|2\.0)\d symbol rates wide"),
     ],
     ids=["silence", "noise", "short", "tone", "rate too high", "rate just off", "rate too low"],
 )

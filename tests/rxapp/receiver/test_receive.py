@@ -155,6 +155,8 @@ def test_memory_does_not_grow_with_the_stream():
 
 
 NOISE = np.random.default_rng(0).normal(size=2 * len(CLEAN.samples)).view(complex)
+SLIPPING = replace(CLEAN, modulation="bpsk").samples
+SLIPPING = SLIPPING * np.exp(2j * np.sin(np.arange(len(SLIPPING)) / 500))
 SPINNING = RadioLink("qpsk", symbols=2000, carrier_error=0.125, esn0_db=20).samples
 REAL_IF = RadioLink("bpsk", symbols=2000, real=True, carrier=1.25, esn0_db=20).samples
 
@@ -173,6 +175,8 @@ REAL_IF = RadioLink("bpsk", symbols=2000, real=True, carrier=1.25, esn0_db=20).s
         (None, {"modulation": "qam64"}, r"decisions: .*\d+ of the 64 points"),
         (np.tile(NOISE[:80], 200) + NOISE[:16_000] / 30, {}, "decisions: "),
         (SPINNING, {"modulation": "psk8"}, "(decisions|carrier): .*psk8"),
+        (SLIPPING, {"modulation": "qpsk"}, "decisions: .*only 2 phases.*qpsk"),
+        (SLIPPING, {"modulation": "psk8"}, "decisions: .*psk8"),
         (CLEAN.samples[:50], {}, "signal: no stretch of 48 symbols"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
@@ -206,3 +210,9 @@ def test_without_a_lock_it_names_the_stage_and_what_it_measured(samples, changes
 def test_bad_input_is_named(samples, changes, message):
     with pytest.raises(rxapp.InputError, match=message):
         hear(CLEAN, samples, **changes)
+
+
+def test_readings_that_never_fold_give_symbols_but_no_threshold():
+    heard = hear(replace(CLEAN, cutoff=0.9), fold_threshold=None)
+    assert not heard.erased.any()
+    assert heard.fold_threshold is heard.clearance is None

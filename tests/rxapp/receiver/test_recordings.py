@@ -54,6 +54,13 @@ def test_a_folded_satellite_gives_its_frames(outside_data, answers, name, thresh
     assert heard.mer_db > mer_db
 
 
+@pytest.mark.parametrize("modulation", ["qpsk", "psk8", "qam16"])
+def test_a_satellite_does_not_pass_for_a_larger_constellation(outside_data, modulation):
+    path = outside_data / "real" / "pwsat2.wav"
+    with pytest.warns(UserWarning, match=f"decisions: .*{modulation}"):
+        assert hear(path, 1200, 1500, modulation=modulation, pulse="rrc:0.5").erased.all()
+
+
 def test_a_signal_that_fills_the_band_is_received_only_if_never_folded(outside_data, answers):
     path = outside_data / "real" / "entrysat.wav"
     heard = hear(path, 9600, 12_000, **SATELLITE)

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rxapp.receiver.unfold import lanes
+from rxapp.receiver.unfold import greedy, lanes
 from rxapp.receiver.unfold.curve import FoldCurve, RailCurve
 from rxapp.receiver.unfold.predictor import Predictor, window_covariance
 from rxapp.receiver.unfold.result import Unfolded
@@ -56,7 +56,11 @@ def test_they_stop_at_the_segment_that_has_a_fault(is_real, blockers, fault):
         else:
             values[at] += 0.45
         samples, end = descended(values, truth, predictor)
-        assert at - length < end <= at + 2 * (fault == "cut")
+        in_one = np.concatenate([truth[:START], values[START:]]).view(np.float32)
+        step, entries = predictor.greedy_step, values.view(np.float32)
+        stop = greedy.descend(greedy.NO_CODES, entries, in_one, step, START * predictor.rails)[0]
+        is_hidden = fault == "cut" and stop > (at + 99) * predictor.rails  # its ends happen to meet
+        assert is_hidden or at - length < end <= at + 2 * (fault == "cut")
         assert np.allclose(samples[: min(at, end)], truth[: min(at, end)], rtol=0, atol=1e-4)
         assert np.array_equal(samples[end:], values[end:])
 
