@@ -122,7 +122,7 @@ class Survivor:
 
     def guess(self) -> None:
         """Unfold from the first peak by a narrow search with no metric test."""
-        self.unfolded[:] = self.plan.values[self.codes]  # the search may stop short of the end
+        self.unfolded[:] = self.plan.values[self.codes]  # the search stops if its path diverges
         tree, beam = self.plan.tree, self.plan.beams[0]._replace(width=_GUESS_WIDTH, alarm=1e9)
         span, paths = Span(self.first_peak, 0, len(self), 2**62), empty_paths(tree, beam)
         search(self.codes, self.plan.values, self.unfolded, _NO_SYMBOLS, tree, beam, span, paths)

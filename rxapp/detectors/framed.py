@@ -11,6 +11,7 @@ from rxapp.detectors.result import Decided, Detection, Recent
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.receiver.chain import Chain
 from rxapp.receiver.nominal import RATE_TOLERANCE, Nominal, Preamble
+from rxapp.receiver.readings import check_finite
 from rxapp.receiver.result import Reception
 from rxapp.receiver.slicer import Slicer
 from rxapp.sim.constellation import constellation
@@ -73,9 +74,7 @@ class FramedDetector:
 
     def push(self, block: Block) -> list[Decided]:
         """Take the next block, and return what has been decided since the last call."""
-        if not np.isfinite(block.samples).all():
-            where = block.index + int(np.argwhere(~np.isfinite(block.samples))[0, 0])
-            raise InputError(f"Reading {where} is not a finite number; check the data's format.")
+        check_finite(block.samples, block.index)
         decided = []
         if self._end is not None and (block.index != self._end or block.overflows):
             lost = -self._end // self._stride - -block.index // self._stride

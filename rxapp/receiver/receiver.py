@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rxapp.receiver.chain import BLOCK_SAMPLES, Chain
 from rxapp.receiver.nominal import RATE_TOLERANCE, Nominal
+from rxapp.receiver.readings import as_row, check_finite, check_record
 from rxapp.receiver.result import Reception
 from rxapp.receiver.slicer import Slicer
 from rxapp.receiver.unfold.result import Unfolded
@@ -74,7 +74,10 @@ class Receiver:
         yield self.flush()
 
     def _pushed(self, readings: ArrayLike, is_lasting: bool = False) -> list[Reception]:
-        block = self._checked(readings)
+        block = as_row(readings)
+        check_finite(block, self._count)
+        if self._real and block.dtype.kind == "c" and len(block):
+            raise InputError("The stream began with real readings, and these are complex.")
         self._count += len(block)
         if not self._chain and len(block):
             self._chain = self._start(block)
@@ -94,30 +97,6 @@ class Receiver:
         slicer = Slicer(self.constellation, one_rail)
         nominal = Nominal(slicer, self._pulse, self._per_symbol, self._carrier, self._real)
         return Chain(nominal, self._threshold, self._latency, self._workers)
-
-    def _checked(self, readings: ArrayLike) -> NDArray[Any]:
-        block = _as_array(readings)
-        block = block[:, 0] if block.shape[1:] == (1,) else block
-        if not block.ndim and block.dtype.kind in "OU":
-            raise InputError("The readings must be an array, such as `rxapp.read(path).samples`.")
-        if block.ndim != 1 or block.dtype.kind not in "iufc":
-            raise InputError(
-                f"The readings must be one row of numbers, not {block.dtype} of shape "
-                f"{block.shape}. Give I and Q as I + 1j*Q."
-            )
-        if not np.isfinite(block.sum()) and not np.isfinite(block).all():
-            where = self._count + int(np.isfinite(block).argmin())
-            raise InputError(f"Reading {where} is not a finite number; check the data's format.")
-        if self._real and block.dtype.kind == "c" and len(block):
-            raise InputError("The stream began with real readings, and these are complex.")
-        return block
-
-
-def _as_array(readings: ArrayLike) -> NDArray[Any]:
-    try:
-        return np.asarray(readings)
-    except ValueError:
-        raise InputError("The readings must be one row of numbers.") from None
 
 
 def receive(
@@ -145,12 +124,8 @@ def receive(
         fold_threshold=fold_threshold,
         workers=workers,
     )
-    record = _as_array(readings)
-    if not record.size:
-        raise InputError("There are no readings to receive: the input is empty.")
-    first = receiver._checked(record[:1024] if record.ndim else record)
-    if (first == first[0]).all() and (record == first[0]).all():
-        raise InputError(f"Every reading is {first[0]:g}: the input is constant, with no signal.")
+    record = as_row(readings)
+    check_record(record)
     most = len(record) / receiver._per_symbol * (1 + 1.1 * RATE_TOLERANCE)
     heard = Reception.join(receiver._through(record), room=round(most) + 2)
     if not heard.erased.all():

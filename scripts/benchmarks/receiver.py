@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,7 +29,7 @@ def rows(quick: bool) -> Iterator[Row]:
     """Accuracy, then speed."""
     yield from _accuracy(18 if quick else 90)
     if liquid.library():
-        yield from _speed(2**22 if quick else 2**24, rounds=3 if quick else 7)
+        yield from _speed(2**22 if quick else 2**24, rounds=3 if quick else 21)
     else:
         yield Row("Speed against liquid-dsp", "not measured: install libliquid-dev", met=False)
 
@@ -56,23 +57,28 @@ def _accuracy(count: int) -> Iterator[Row]:
 def _speed(samples: int, rounds: int) -> Iterator[Row]:
     floats, quiet, quiet_ser = _prepared(_QUIET, samples, threshold=0.5, bits=4)
     blocked, blocked_ser = _prepared(_BLOCKED, samples, threshold=2, bits=5)[1:]
+    control = partial(liquid.symtrack, floats[: samples // 8], 8, _ROLL_OFF)
     works: list[Callable[[], object]] = [
-        partial(liquid.symtrack, floats[: samples // 4], 8, _ROLL_OFF),
-        partial(quiet, slice(None)),
+        control,
+        partial(_on_two_threads, control),
         partial(blocked, slice(None)),
         partial(blocked, slice(_COLD_SAMPLES)),
-        partial(quiet, slice(None), workers=2),
+        *(partial(quiet, slice(n), workers) for n in (samples, samples // 4) for workers in (1, 2)),
     ]
-    rival, one, whole, cold, two = np.transpose(
+    rival, twice, whole, cold, one, two, one_early, two_early = np.transpose(
         [[_seconds(w) for w in works] for _ in range(rounds)]
     )
-    rival *= 4
+    ceiling = 2 * np.median(rival / twice)
+    rival *= 8
+    alone = f"one worker; two liquid-dsps side by side make {ceiling:.2f} ×"
     what = f"16-QAM, 8 samples a symbol, 2^{samples.bit_length() - 1} samples"
     beside = f"liquid-dsp's {samples / np.median(rival) / 1e6:.1f} MS/s"
+    late = (two - two_early) * 4 / 3, (one - one_early) * 4 / 3
     for name, seconds, others, other, target, ser in (
         (f"`receive`: {what}, 4 bits, cold start included", one, rival, beside, 5, quiet_ser),
         ("With a +40 dB tone at 5 bits, once locked", whole - cold, rival, beside, 4, blocked_ser),
-        ("The first with two workers", two, one, "one worker", 1.6, quiet_ser),
+        ("The first with two workers", two, one, alone, 1.6, quiet_ser),
+        ("That, after the first quarter", *late, "one worker", 1.6, quiet_ser),
     ):
         ratio = float(np.median(others / seconds))
         measured = f"{samples / np.median(seconds) / 1e6:.1f} MS/s, {ratio:.2f} × {other}"
@@ -94,7 +100,16 @@ def _prepared(
         return rxapp.receive(readings[part], fold_threshold=threshold, workers=workers, **settings)
 
     heard = receive(slice(None))
+    if not np.array_equal(heard.soft, receive(slice(None), workers=2).soft):
+        raise RuntimeError("Two workers do not decide as one does.")
     return floats, receive, link.errors(heard.indices, heard.erased) / link.symbols
+
+
+def _on_two_threads(work: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(work)
+        work()
+        other.result()
 
 
 def _seconds(work: Callable[[], Any]) -> float:

@@ -72,7 +72,8 @@ def checked_codes(codes: ArrayLike, bits: int) -> Codes:
     if array.dtype.kind not in "iuf":
         raise InputError(f"codes must be whole numbers from 0 to {top}, not {array.dtype} values.")
     whole = array.dtype.kind != "f" or bool(np.all(array == np.floor(array)))
-    if array.size and not (whole and array.min() >= 0 and array.max() <= top):
+    is_positive = array.dtype.kind == "u" or array.min(initial=0) >= 0
+    if not (whole and is_positive and array.max(initial=0) <= top):
         wrong = ~((array >= 0) & (array <= top) & (array == np.floor(array)))
         where = np.argwhere(np.atleast_1d(wrong))[0, 0]
         raise InputError(

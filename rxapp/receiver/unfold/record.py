@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rxapp.receiver.readings import as_row, check_finite, check_record
 from rxapp.receiver.unfold.curve import by_rail
 from rxapp.receiver.unfold.result import Unfolded
 from rxapp.receiver.unfold.unfolder import Unfolder
@@ -34,7 +35,14 @@ def unfold(readings: ArrayLike, fold_threshold: float | None = None) -> Unfolded
     >>> bool(found.trusted.all()), np.allclose(found.samples, signal)
     (True, True)
     """
-    values = checked_readings(readings)
+    row = as_row(readings)
+    check_finite(row)
+    check_record(row)
+    if len(row) < MIN_READINGS:
+        raise InputError(
+            f"There are only {len(row)} readings; unfolding needs {MIN_READINGS} or more."
+        )
+    values = np.ascontiguousarray(row, np.result_type(row, float))
     if fold_threshold == math.inf:
         everywhere = np.ones(len(values), bool)
         return Unfolded(values, everywhere, ~everywhere, 0 * values, math.inf, math.inf)
@@ -67,33 +75,3 @@ def whole_steps(found: Unfolded, readings: NDArray[Any]) -> Unfolded:
     )
     is_estimate = ~found.trusted & ~found.lost & (np.abs(exact - found.samples) > 0.004 * step)
     return replace(found, samples=np.where(is_estimate, found.samples, exact))
-
-
-def checked_readings(readings: ArrayLike) -> NDArray[Any]:
-    """A row of finite doubles, real or complex, or an error that says what is wrong."""
-    try:
-        values = np.asarray(readings)
-    except ValueError:
-        raise InputError("readings must be a row of numbers.") from None
-    if values.dtype.kind not in "iufc":
-        raise InputError(
-            f"readings must be real or complex numbers, not {values.dtype} values; "
-            "for a file give rxapp.read(path).samples."
-        )
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 1:
-        raise InputError(
-            f"readings must be one row, not of the shape {values.shape}; give I and Q as I + 1j*Q."
-        )
-    if not (finite := np.isfinite(values)).all():
-        where = int(np.argmin(finite))
-        raise InputError(f"readings must be finite, but reading {where} is {values[where]}.")
-    if len(values) < MIN_READINGS:
-        count = (
-            f"are only {len(values)} readings" if len(values) else "are no readings (empty input)"
-        )
-        raise InputError(f"There {count}; unfolding needs {MIN_READINGS} or more.")
-    if (values == values[0]).all():
-        raise InputError(f"The readings are constant, all {values[0]:g}, so there is no signal.")
-    return np.ascontiguousarray(values, np.result_type(values, float))

@@ -55,7 +55,8 @@ class Unfolder:
         self._spares: list[Predictor] = []
         self._history: Unfolding | None = None
         self._windows, self._retries = 0, Retries()
-        self._curve_clearance = 0.0  # when the curve was last fitted; infinite while it drifts
+        self._curve_clearance = 0.0  # when the curve was last fitted
+        self._is_drifting = False
         self._failure = ""
         self._open_periods: frozenset[int] = frozenset()
 
@@ -113,7 +114,7 @@ class Unfolder:
         is_due = self._windows % _REFIT_EVERY == 2 or tracker.predictor.count < 2048
         if has_changed := len(track) > _HISTORY and tracker.misfit(track) > _CHANGED:
             self._calm_windows = 0
-        if is_due or has_changed or not is_whole or self._curve_clearance == math.inf:
+        if is_due or has_changed or not is_whole or self._is_drifting:
             track = self._with_curve_refitted(readings, track, tracker)
             tracker.learn(track, past)
             if track.marks[-WINDOW // 4 :].all():
@@ -123,10 +124,11 @@ class Unfolder:
     def _with_curve_refitted(
         self, readings: Signal, track: Unfolding, tracker: WrapTracker
     ) -> Unfolding:
-        """Fit the curve once folds first show it, and again when the clearance has fallen."""
+        """Fit the curve once folds first show it, and again while it drifts or the clearance falls."""
         curve, predictor = self._curve, tracker.predictor
         assert curve
-        if curve.jumps and predictor.clearance > _FALLEN * self._curve_clearance:
+        has_fallen = predictor.clearance <= _FALLEN * self._curve_clearance
+        if curve.jumps and not (has_fallen or self._is_drifting):
             return track
         if not curve.jumps:  # its range may be that of a quiet start
             curve = FoldCurve.spanning(readings, curve.steps[0])
@@ -134,8 +136,8 @@ class Unfolder:
         part = track.part(rows).with_values(curve.values(readings[rows]))
         if not (found := refitted(curve, curve, readings[rows], part, predictor, bool(self._step))):
             return track
-        is_drifting = bool(curve.jumps) and not _alike(found, curve, 0.003)
-        self._curve, self._curve_clearance = found, math.inf if is_drifting else predictor.clearance
+        self._is_drifting = bool(curve.jumps) and not _alike(found, curve, 0.003)
+        self._curve, self._curve_clearance = found, predictor.clearance
         return track.with_values(found.values(readings))
 
     def _carried_on(self, readings: Signal) -> Unfolding:
@@ -183,7 +185,7 @@ class Unfolder:
             level = self._tracker.level if self._tracker else Level()
             if not is_fixed and not (self._tracker and _alike(fit.curve, self._curve)):
                 self._curve, self._spares, level = fit.curve, [], Level()
-                self._curve_clearance = fit.clearance
+                self._curve_clearance, self._is_drifting = fit.clearance, False
                 track = Unfolding.of(fit.curve.values(readings))
             self._tracker = self._tracker if is_fixed else WrapTracker(fit.predictor, level)
             if not self._step:  # so few distinct readings fit other steps too

@@ -8,6 +8,11 @@ import numpy as np
 import pytest
 
 import rxapp
+from rxapp.detectors.adaptive import AdaptiveDetector
+from rxapp.detectors.settings import DetectorSettings
+from rxapp.sim.core.signal import Signal
+from rxapp.sim.core.stream import Block
+from scripts.benchmarks.bench_model import Bench
 from scripts.benchmarks.link_model import ESN0_DB, RadioLink, fold, points_of, random_link
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -216,3 +221,13 @@ def test_readings_that_never_fold_give_symbols_but_no_threshold():
     heard = hear(replace(CLEAN, cutoff=0.9), fold_threshold=None)
     assert not heard.erased.any()
     assert heard.fold_threshold is heard.clearance is None
+
+
+def test_a_run_on_readings_that_never_fold_ends_with_a_warning():
+    link = replace(CLEAN, cutoff=0.9)
+    info = replace(Bench(link=rxapp.Link(iq=True), per_symbol=8).info(), signal=Signal("qam16"))
+    detector = AdaptiveDetector(info, DetectorSettings())
+    detector.push(Block(0, link.samples.view(float).reshape(-1, 2)))
+    status = detector.flush()[-1].status
+    assert "no folds" in status["warning"]
+    assert "fold_threshold" not in status

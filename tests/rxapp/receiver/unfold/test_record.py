@@ -119,7 +119,7 @@ def test_silence_beside_the_signal_is_no_trouble():
     [
         ([], "empty"),
         (np.ones(500), "constant"),
-        (np.r_[TONE, np.nan], "reading 6000 is nan"),
+        (np.r_[TONE, np.nan], "Reading 6000 is not a finite number, but nan"),
         (TONE[:20], "100 or more"),
         (np.ones((500, 2)), "1j"),
         (["a"] * 200, "numbers"),
