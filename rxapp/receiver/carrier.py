@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rxapp.receiver.slicer import Grid, Slicer, Symbols, nearest_of_all, nearest_on_grid, power
+from rxapp.receiver.block_sums import PAIRS, as_pairs, block_of, correlation, turned
+from rxapp.receiver.slicer import Slicer, Symbols, nearest_of_all, power
 from rxapp.receiver.smoothing import BLOCK
-from rxapp.sim.core.jit import kernel
+from rxapp.sim.core.jit import Floats, kernel
+from rxapp.sim.core.vectors import maximum, minimum, pointer, rint, store, total
 
 _RADII = np.linspace(0, 4, 129)
 _RING_WIDTH = 0.12
@@ -73,11 +75,9 @@ def carrier_line(symbols: Symbols, slicer: Slicer, drifting: bool) -> CarrierLin
     row, top = np.unravel_index(heights.argmax(), heights.shape)
     frequency = (top / size + 0.5) % 1 - 0.5
     for _ in range(3):  # Newton's steps to the peak
-        turned = trials[row] * np.exp(-2j * np.pi * frequency * time)
-        line = turned.sum() + 1e-30
-        frequency += np.clip(
-            (turned @ time / line).imag * 6 / np.pi / count**2, -1 / size, 1 / size
-        )
+        mixed = trials[row] * np.exp(-2j * np.pi * frequency * time)
+        line = mixed.sum() + 1e-30
+        frequency += np.clip((mixed @ time / line).imag * 6 / np.pi / count**2, -1 / size, 1 / size)
     terms = np.array([np.angle(line) / (2 * np.pi), frequency, chirps[row]]) / order
     oscillator = Oscillator(-time[0], *terms.tolist())
     return CarrierLine(float(heights[row, top]) - math.log(count), oscillator, order)
@@ -110,18 +110,9 @@ def follow(
     """
     soft, decided = np.empty_like(symbols), np.empty_like(symbols)
     taken = np.empty((2, len(symbols) // BLOCK), complex)
-    _loop(
-        symbols,
-        rotating_dc,
-        slicer.points,
-        slicer.grid,
-        rates,
-        limit,
-        backward,
-        soft,
-        decided,
-        taken,
-    )
+    tops = np.tile([slicer.grid.top_i, slicer.grid.top_q], BLOCK)
+    inputs, outputs = map(as_pairs, (symbols, rotating_dc)), map(as_pairs, (soft, decided))
+    _loop(*inputs, slicer.points, slicer.grid.step, tops, rates, limit, backward, *outputs, taken)
     return soft, decided, taken
 
 
@@ -167,36 +158,44 @@ def _rotate(samples: Symbols, phase: float, frequency: float, curve: float) -> N
 
 @kernel
 def _loop(
-    symbols: Symbols,
-    rotating_dc: Symbols,
+    symbols: Floats,
+    rotating_dc: Floats,
     points: Symbols,
-    grid: Grid,
+    step: np.float32,
+    tops: Floats,
     rates: tuple[float, float, float],
     limit: float,
     backward: bool,
-    soft: Symbols,
-    decided: Symbols,
+    soft: Floats,
+    decided: Floats,
     taken: NDArray[np.complex128],
 ) -> None:
     """A decision-directed loop, of first order in the gain and DC, and second in the phase.
 
     Its error is the mean of (soft - decided)·decided* over a block. It coasts through a block
-    whose mean |soft - decided|² exceeds `limit`.
+    whose mean |soft - decided|² exceeds `limit`. `step` and `tops` are the slicer's `Grid`.
     """
     gain_rate, phase_rate, dc_rate = rates
     factor, log, dc, frequency = 1 + 0j, 0j, 0j, 0.0
-    for step in range(taken.shape[1]):
-        block = taken.shape[1] - 1 - step if backward else step
+    top, half, f = block_of(tops, 0), np.float32(0.5), np.float32
+    for turn in range(taken.shape[1]):
+        block = taken.shape[1] - 1 - turn if backward else turn
         taken[0, block], taken[1, block] = log, dc
-        error, dc_error, distance = np.complex64(0), np.complex64(0), np.float32(0)
-        for offset in range(BLOCK):
-            n = np.uint64(BLOCK * block + offset)
-            value = (symbols[n] - np.complex64(dc) * rotating_dc[n]) * np.complex64(factor)
-            _, point = nearest_on_grid(value, grid) if grid.step else nearest_of_all(value, points)
-            soft[n], decided[n], miss = value, point, value - point
-            error += miss * point.conjugate()
-            dc_error += miss * rotating_dc[n].conjugate()
-            distance += miss.real * miss.real + miss.imag * miss.imag
+        mixed = block_of(rotating_dc, block)
+        value = block_of(symbols, block) - mixed * f(dc.real) - turned(mixed) * f(dc.imag)
+        value = value * f(factor.real) + turned(value) * f(factor.imag)
+        store(pointer(soft, 0), PAIRS * block, value)
+        if step:
+            level = minimum(maximum(rint(value * (f(1) / step) + top * half), top * f(0)), top)
+            store(pointer(decided, 0), PAIRS * block, (level - top * half) * step)
+        else:
+            for at in range(PAIRS * block, PAIRS * (block + 1), 2):
+                nearest = nearest_of_all(np.complex64(complex(soft[at], soft[at + 1])), points)[1]
+                decided[at], decided[at + 1] = nearest.real, nearest.imag
+        point = block_of(decided, block)
+        miss = value - point
+        error, dc_error = correlation(miss, point), correlation(miss, mixed)
+        distance = total(miss * miss)
         weight = 1 / BLOCK if distance < limit * BLOCK else 0.0
         frequency += weight * phase_rate * phase_rate / 4 * float(error.imag)
         move = complex(

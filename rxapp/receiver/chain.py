@@ -66,7 +66,7 @@ class Chain:
                 self._pending.append(self._pool.submit(self._prepared_and_tuned, block))
                 parts += self._caught_up(leave=_AHEAD)
             else:
-                parts += self._demodulated(self._prepared(block))
+                parts += self._demodulated(self._prepared(block, is_lasting))
         return self._explained(parts)
 
     @one_blas_thread()
@@ -77,10 +77,10 @@ class Chain:
             parts += self._demodulated([self._taken(self._unfolder.flush())])
         return self._explained(parts + self._demodulator.flush(lost))
 
-    def _prepared(self, readings: NDArray[Any]) -> list[_Prepared]:
+    def _prepared(self, readings: NDArray[Any], is_lasting: bool = True) -> list[_Prepared]:
         if not self._unfolder:
-            return [_Prepared(np.array(readings, self._dtype))]
-        return [self._taken(found) for found in self._unfolder.push_parts(readings)]
+            return [_Prepared(readings.astype(self._dtype, order="C", copy=not is_lasting))]
+        return [self._taken(found) for found in self._unfolder.push_parts(readings, is_lasting)]
 
     def _prepared_and_tuned(self, readings: NDArray[Any]) -> list[_Prepared]:
         # While the first thread waits for these samples, it is the one with time to tune them.

@@ -137,14 +137,19 @@ def rint(_: Any, vector: Any) -> Any:
     return vector(vector), build
 
 
-@intrinsic
-def maximum(_: Any, first: Any, second: Any) -> Any:
-    """The larger of each pair of lanes."""
+def _choice(comparison: str) -> Any:
+    @intrinsic
+    def choose(_: Any, first: Any, second: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *arguments), *arguments)
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+        return first(first, first), build
 
-    return first(first, first), build
+    return choose
+
+
+maximum, minimum = _choice(">"), _choice("<")
+"""Of each pair of lanes."""
 
 
 @intrinsic

@@ -62,17 +62,18 @@ class Unfolder:
 
     def push(self, readings: Signal) -> Unfolded:
         """Take finite readings, real or complex, and return the samples that are now final."""
-        return Unfolded.join(self.push_parts(readings))
+        return Unfolded.join(self.push_parts(readings, is_lasting=False))
 
-    def push_parts(self, readings: Signal) -> list[Unfolded]:
-        """The same, a window a part, which spares a copy. There is at least one."""
+    def push_parts(self, readings: Signal, is_lasting: bool) -> list[Unfolded]:
+        """The same, a window a part; at least one. Readings that will not change are not copied."""
         parts = []
         if len(readings):
             self._dtype = np.result_type(readings, np.float32)
             self._backlog.append(readings.astype(self._dtype, copy=False))
             while len(self._backlog) >= self._window:
                 parts.append(self._next(is_last=False))
-            self._backlog.copy_last()
+            if not is_lasting:
+                self._backlog.copy_last()
         return parts or [self._result(None, slice(0))]
 
     def flush(self) -> Unfolded:
@@ -124,7 +125,7 @@ class Unfolder:
     def _with_curve_refitted(
         self, readings: Signal, track: Unfolding, tracker: WrapTracker
     ) -> Unfolding:
-        """Fit the curve once folds first show it, and again while it drifts or the clearance falls."""
+        """Fit the curve once folds show it, and again if it drifts or the clearance falls."""
         curve, predictor = self._curve, tracker.predictor
         assert curve
         has_fallen = predictor.clearance <= _FALLEN * self._curve_clearance
