@@ -75,7 +75,7 @@ class AdaptiveDetector:
         if len(block.samples):
             self._first = block.samples[0] if self._first is None else self._first
             self._has_varied = self._has_varied or bool((block.samples != self._first).any())
-            rails = self._values[block.samples] if self._info.kind == CODES else block.samples
+            rails = self._values.take(block.samples) if self._info.kind == CODES else block.samples
             rails = np.ascontiguousarray(rails, np.float32)
             readings = (rails.view(np.complex64) if self._info.link.iq else rails)[:, 0]
             decided += self._decided(self._receiver.push(readings))
