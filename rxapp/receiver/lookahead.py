@@ -28,6 +28,6 @@ class Lookahead:
             start, count = held.start, tuner.frames_in(min(stop, held.end) - held.start)
             if count and in_use and is_wanted:
                 rows = tuner.filtered(held.view(start, stop), *in_use)
-                found.append(Filtered(start, *in_use, rows))
+                found.append(Filtered(start, in_use, rows))
             held.forget(start + count * tuner.hop)
         return found

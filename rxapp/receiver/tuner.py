@@ -37,8 +37,8 @@ class Filtered(NamedTuple):
     """The outputs of consecutive frames, a row each, of which the first begins at `start`."""
 
     start: int
-    passband: Passband
-    image: complex
+    made_with: tuple[Passband, complex]
+    """The passband and the image."""
     rows: NDArray[np.complex64]
 
 
@@ -120,12 +120,7 @@ class Tuner:
         level = dc.real if self._nominal.real_samples else dc - image * dc.conjugate()
         steady, whole = np.complex64(level) * passband.steady, self.frames_in(end - begin - 1)
         out = np.empty((whole + 1, len(steady)), np.complex64)
-        ready = {
-            at: part.rows[row:]
-            for part in ahead
-            if part.passband is passband and part.image == image
-            for row, at in enumerate(range(part.start, part.start + len(part.rows) * hop, hop))
-        }
+        ready = self._by_start(part for part in ahead if part.made_with == (passband, image))
         done, batch = 0, max(8, _BATCH_SAMPLES // self.size)
         while done < whole:
             at = begin + done * hop
@@ -167,3 +162,11 @@ class Tuner:
                 spectra -= np.complex64(image) * whole.take(-bins, axis=1).conj()
         spectra *= passband.gains
         return fft.ifft(spectra, overwrite_x=True)[:, self._guard_out : -self._guard_out]
+
+    def _by_start(self, parts: Iterable[Filtered]) -> dict[int, NDArray[np.complex64]]:
+        """For each frame's start, its row and those that follow it."""
+        return {
+            part.start + row * self.hop: part.rows[row:]
+            for part in parts
+            for row in range(len(part.rows))
+        }
