@@ -11,6 +11,7 @@ from rxapp.sim.channel_model import through_channel
 from rxapp.sim.channel_settings import Channel
 from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.signal import DEFAULT_SAMPLES_PER_SYMBOL
 from rxapp.sim.core.stream import UNFOLDED, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 from rxapp.sim.pattern import modulation_pattern
@@ -18,7 +19,6 @@ from rxapp.sim.signals import Endless
 from rxapp.sim.transmitter import transmitter
 
 _NAME = "emulated converter"
-_SAMPLES_PER_SYMBOL = 8
 _BLOCK_SAMPLES = 2**16
 _PACED_BLOCK_SECONDS = 0.01
 _QUEUE_SECONDS = 0.25
@@ -89,7 +89,7 @@ class EmulatedBackend:
 def _describe(link: LinkOptions, source: SourceSettings, channel: Channel) -> StreamInfo:
     name = ", ".join([_NAME, *(f"blocker {blocker}" for blocker in channel.blocker)])
     rate_hz = source.sample_rate_hz
-    info = describe_signal(name, rate_hz, link, source, 2, UNFOLDED, _SAMPLES_PER_SYMBOL)
+    info = describe_signal(name, rate_hz, link, source, 2, UNFOLDED, DEFAULT_SAMPLES_PER_SYMBOL)
     assert info.signal and info.samples_per_symbol
     channel.check_rate(info.samples_per_symbol)
     signal = replace(info.signal, esn0_db=channel.esn0_db)

@@ -14,9 +14,10 @@ from rxapp.hw.files import extension
 from rxapp.hw.files.base import naming
 from rxapp.hw.files.capture import Capture, open_capture
 from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.files.sigmf_writer import raw_path
 from rxapp.hw.imported import JUDGED_SAMPLES, describe_imported, find_meaning, interpret
+from rxapp.hw.pluto.front_end import FrontEndSettings
 from rxapp.hw.pluto.raw import describe_raw
-from rxapp.hw.pluto.settings import FrontEndSettings, raw_path
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, Status, StreamInfo

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 from pathlib import Path
 
 from rxapp.sim.core.errors import DeviceError, InputError
@@ -11,6 +12,15 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
     """Raise unless `path` is free or may be replaced."""
     if not overwrite and (path.is_symlink() or path.exists()):
         raise InputError(f"{path} exists; choose another name, or give --overwrite to replace it.")
+
+
+def unused_path(path: Path) -> Path:
+    """The next name of a series that is free: `run-2.npy` after `run.npy`, then `run-3.npy`."""
+    stem, _, last = path.stem.rpartition("-")
+    if not (last.isdecimal() and path.with_stem(stem or last).exists()):
+        stem = path.stem
+    names = (path.with_stem(f"{stem}-{number}") for number in itertools.count(2))
+    return next(name for name in names if not name.exists())
 
 
 def create(path: Path, overwrite: bool) -> io.FileIO:

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import itertools
 import json
 import time
 from collections.abc import Mapping
@@ -34,13 +33,14 @@ def recording_paths(path: Path) -> tuple[Path, Path]:
     return Path(f"{stem}{META_SUFFIX}"), Path(f"{stem}{DATA_SUFFIX}")
 
 
-def unused_path(path: Path) -> Path:
-    """The next name of a series that is free: `run-2.npy` after `run.npy`, then `run-3.npy`."""
-    stem, _, last = path.stem.rpartition("-")
-    if not (last.isdecimal() and path.with_stem(stem or last).exists()):
-        stem = path.stem
-    names = (path.with_stem(f"{stem}-{number}") for number in itertools.count(2))
-    return next(name for name in names if not name.exists())
+def raw_path(record_path: Path) -> Path:
+    """Where --record-raw puts the I/Q that belongs to the recording at `record_path`.
+
+    >>> raw_path(Path("bench.sigmf-meta")).name
+    'bench-raw.sigmf-meta'
+    """
+    meta_path, _ = recording_paths(record_path)
+    return meta_path.with_name(f"{meta_path.stem}-raw{META_SUFFIX}")
 
 
 class SigmfWriter:

@@ -9,17 +9,18 @@ import numpy as np
 from rxapp.hw import libiio
 from rxapp.hw.backend import RecordSettings, SourceSettings, describe_signal
 from rxapp.hw.files.sigmf_writer import SigmfWriter
+from rxapp.hw.pluto.front_end import FrontEndSettings
 from rxapp.hw.pluto.raw import raw_writer
 from rxapp.hw.pluto.reader import RadioReader
-from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ, FrontEndSettings, PlutoSettings
+from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ, PlutoSettings
 from rxapp.hw.pluto.transmit import cyclic_buffer, modulated_buffer
 from rxapp.hw.virtual.pluto import reachable
 from rxapp.sim.channel_settings import Channel
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.signal import DEFAULT_SAMPLES_PER_SYMBOL
 from rxapp.sim.core.stream import RADIO_IQ, Block, StreamInfo
 from rxapp.sim.link_options import LinkOptions
 
-_SAMPLES_PER_SYMBOL = 8
 _BUFFER_SECONDS = 0.04
 _COLD_START_SECONDS, _MOST_QUEUED = 2.0, 2**23  # the samples that wait while the receiver locks
 
@@ -124,7 +125,7 @@ def _describe(
         return StreamInfo(link.resolve(), "", rate_hz, kind=RADIO_IQ)
     if pluto.no_tx and channel.blocker:
         raise InputError("The radio transmits the --blocker, so drop that or --no-tx.")
-    usual = None if pluto.no_tx else _SAMPLES_PER_SYMBOL
+    usual = None if pluto.no_tx else DEFAULT_SAMPLES_PER_SYMBOL
     info = describe_signal("", rate_hz, link, source, 2, RADIO_IQ, usual)
     assert info.signal
     signal = replace(info.signal, esn0_db=channel.esn0_db)

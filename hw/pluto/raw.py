@@ -6,9 +6,9 @@ from pathlib import Path
 from rxapp.hw.backend import SourceSettings, overruled, stated_samples_per_symbol
 from rxapp.hw.files import extension
 from rxapp.hw.files.base import Capture
-from rxapp.hw.files.sigmf_writer import SigmfWriter
+from rxapp.hw.files.sigmf_writer import SigmfWriter, raw_path
 from rxapp.hw.pluto.air import AIR_VERSION
-from rxapp.hw.pluto.settings import FrontEndSettings, raw_path
+from rxapp.hw.pluto.front_end import FrontEndSettings
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import real_number, whole_number
 from rxapp.sim.core.stream import CODES, RADIO_IQ, StreamInfo

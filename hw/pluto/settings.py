@@ -1,13 +1,8 @@
 """The Pluto's settings. The device's own ranges are checked once it is open."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Protocol
 
-from rxapp.hw.backend import Backend
-from rxapp.hw.files.sigmf_writer import META_SUFFIX, recording_paths
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number, whole_number
 
@@ -71,36 +66,3 @@ class PlutoSettings:
         """--buffer-size, or else the largest power of two that lasts no longer than this."""
         fitting = 2 ** int(math.log2(max(sample_rate_hz, LOWEST_RATE_HZ) * longest_s))
         return self.buffer_size or min(fitting, MAX_BUFFER_SAMPLES)
-
-
-@dataclass(frozen=True)
-class FrontEndSettings:
-    """What a source of radio I/Q tells the front end. It holds the seed, so it goes no further."""
-
-    seed: int
-    adds_noise: bool
-    lock_timeout_s: float = 0.0
-    block_size: int | None = None
-    radio_sigma: float | None = None
-    """The radio link's own noise on a rail, in the output's units, if a trial has measured it."""
-    signal_counts: float | None = None
-    """With --modulation, the wanted signal's RMS at the ADC, if a trial has measured it."""
-
-
-class RadioBackend(Backend, Protocol):
-    """A source of `RADIO_IQ`, live or recorded."""
-
-    front_end: FrontEndSettings
-
-    def restart(self, measured: FrontEndSettings) -> Mapping[str, float]:
-        """End a trial: the next read starts afresh. Return the radio's settings as they now are."""
-
-
-def raw_path(record_path: Path) -> Path:
-    """Where --record-raw puts the I/Q that belongs to the recording at `record_path`.
-
-    >>> raw_path(Path("bench.sigmf-meta")).name
-    'bench-raw.sigmf-meta'
-    """
-    meta_path, _ = recording_paths(record_path)
-    return meta_path.with_name(f"{meta_path.stem}-raw{META_SUFFIX}")

@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxapp.cli.options import with_settings
-from rxapp.cli.outputs import check_report_name
-from rxapp.hw.files.output import refuse_existing
+from rxapp.cli.outputs import check_capture_outputs
 from rxapp.hw.files.settings import FormatSettings
-from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option
 from rxapp.study.images import save_figure
 
@@ -62,7 +60,7 @@ def calibrate(
     from rxapp.study.calibration.captures import calibrate_capture, write_unfolded
 
     outputs = {name: getattr(settings, name) for name in ("output", "report", "unfolded")}
-    check_outputs(file, outputs, settings.overwrite)
+    check_capture_outputs(file, outputs, settings.overwrite)
     result = calibrate_capture(open_capture(file, files), settings.folded, settings.reference)
     summary: dict[str, Any] = {"file": str(file), **result.figures(), "notes": list(result.notes)}
     if settings.output:
@@ -74,18 +72,6 @@ def calibrate(
 
         save_figure(draw(result, file.name), settings.report)
     typer.echo(json.dumps(summary, allow_nan=False) if as_json else _as_text(result, settings))
-
-
-def check_outputs(capture: Path, outputs: dict[str, Path | None], overwrite: bool) -> None:
-    """Refuse, before any work, the paths of these flags if they would destroy something."""
-    taken = [capture.resolve()]
-    for name, path in outputs.items():
-        if path:
-            if path.resolve() in taken:
-                raise InputError(f"--{name} {path} would replace the capture or another output.")
-            taken.append(path.resolve())
-            refuse_existing(path, overwrite or name == "report")
-    check_report_name(outputs["report"])
 
 
 def _as_text(result: "Calibration", settings: CalibrateSettings) -> str:

@@ -1,4 +1,4 @@
-"""Checks, before a run, that the files it is to write can be written."""
+"""Checks, before a command works, that the files it is to write can be written."""
 
 import os
 from collections.abc import Sequence
@@ -6,8 +6,7 @@ from pathlib import Path
 
 from rxapp.hw.backend import RecordSettings
 from rxapp.hw.files.output import refuse_existing
-from rxapp.hw.files.sigmf_writer import recording_paths
-from rxapp.hw.pluto.settings import raw_path
+from rxapp.hw.files.sigmf_writer import raw_path, recording_paths
 from rxapp.pipeline.settings import AcquisitionJob, Job, MonitorJob
 from rxapp.sim.core.errors import InputError
 
@@ -21,6 +20,18 @@ def check_outputs(jobs: Sequence[Job], report: Path | None = None) -> None:
             _check("--output", job.score.output, job.overwrite)
     if report:
         _check("--report", report, overwrite=True)
+
+
+def check_capture_outputs(capture: Path, outputs: dict[str, Path | None], overwrite: bool) -> None:
+    """Refuse, before any work, the paths of these flags if they would destroy something."""
+    taken = [capture.resolve()]
+    for name, path in outputs.items():
+        if path:
+            if path.resolve() in taken:
+                raise InputError(f"--{name} {path} would replace the capture or another output.")
+            taken.append(path.resolve())
+            refuse_existing(path, overwrite or name == "report")
+    check_report_name(outputs["report"])
 
 
 def check_report_name(path: Path | None) -> None:

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rxapp.cli.calibrate import check_outputs
 from rxapp.cli.options import with_settings
+from rxapp.cli.outputs import check_capture_outputs
 from rxapp.hw.files.settings import CaptureSettings
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option, real_number
@@ -52,7 +52,8 @@ def unfold(
     from rxapp.study.images import save_figure
     from rxapp.study.unfolding.capture import TABLE_SUFFIXES, unfold_capture, write_table
 
-    check_outputs(file, {"output": settings.output, "report": settings.report}, settings.overwrite)
+    outputs = {"output": settings.output, "report": settings.report}
+    check_capture_outputs(file, outputs, settings.overwrite)
     if settings.output and settings.output.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(f"--output must end in .csv, .npy or .npz, not {settings.output.name!r}.")
     capture = open_capture(file, files).at_rate(files.sample_rate_hz)
@@ -70,6 +71,8 @@ def unfold(
 
 
 def _as_text(summary: dict[str, Any], settings: UnfoldSettings) -> str:
+    from rxapp.study.feasibility import EASY_CLEARANCE
+
     shares = (100 * summary[key] for key in ("trusted_share", "lost_share"))
     rows = [
         ("Samples", f"{summary['samples']:,}{', complex' if summary['is_complex'] else ''}"),
@@ -78,7 +81,7 @@ def _as_text(summary: dict[str, Any], settings: UnfoldSettings) -> str:
     ]
     if summary["clearance"]:
         rows += [("λ", f"{summary['fold_threshold']:.5g}")]
-        rows += [("Clearance", f"{summary['clearance']:.1f} (over 5.5 is easy)")]
+        rows += [("Clearance", f"{summary['clearance']:.1f} (over {EASY_CLEARANCE:g} is easy)")]
     rows += [("Waveform", str(settings.output or "not saved (--output FILE.csv)"))]
     rows += [("Plot", str(settings.report or "not drawn (--report FILE.png)"))]
     rows += [("Warning", summary["failure"])] if summary["failure"] else []

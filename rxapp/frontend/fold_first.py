@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.signal import welch
 
+from rxapp.hw.pluto.front_end import RadioBackend
 from rxapp.hw.pluto.level import CLIPS, LevelMeter
-from rxapp.hw.pluto.settings import PlutoSettings, RadioBackend
+from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.receiver.nominal import CARRIER_TOLERANCE
 from rxapp.sim.channel_model import through_channel
 from rxapp.sim.channel_settings import Channel

@@ -9,8 +9,8 @@ from dataclasses import replace
 from rxapp.frontend.noise import AddedNoise
 from rxapp.frontend.synchroniser import LOCKED, NO_LOCK, NO_SIGNAL, SEARCHING, Synchroniser
 from rxapp.hw.pluto.air import AirFormat
+from rxapp.hw.pluto.front_end import RadioBackend
 from rxapp.hw.pluto.level import CLIPS, LevelMeter
-from rxapp.hw.pluto.settings import RadioBackend
 from rxapp.sim.core.errors import DeviceError, InputError
 from rxapp.sim.core.stream import MAX_BLOCK_SAMPLES, UNFOLDED, Block, StreamInfo
 

@@ -5,8 +5,8 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+from rxapp.hw.files.output import unused_path
 from rxapp.hw.files.reference import read_reference
-from rxapp.hw.files.sigmf_writer import unused_path
 from rxapp.hw.files.symbols import SymbolWriter
 from rxapp.metrics.delivery import Delivery
 from rxapp.metrics.scoreboard import Scoreboard, sent_pattern

@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from rxapp.hw.backend import Backend
-from rxapp.hw.pluto.settings import RadioBackend
+from rxapp.hw.pluto.front_end import RadioBackend
 from rxapp.hw.registry import BackendSettings, make_backend
 from rxapp.pipeline.steering import STEERED_BACKENDS
 from rxapp.sim.adc.calibrated import calibrated

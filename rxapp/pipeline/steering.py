@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from rxapp.hw.files.sigmf_writer import recording_paths, unused_path
+from rxapp.hw.files.output import unused_path
+from rxapp.hw.files.sigmf_writer import recording_paths
 from rxapp.hw.registry import BackendSettings
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.stream import StreamInfo

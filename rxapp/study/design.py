@@ -15,14 +15,13 @@ from rxapp.sim.core.errors import InputError
 from rxapp.sim.link import MAX_BITS, Link
 from rxapp.sim.theory import awgn_ser, ideal_ser
 from rxapp.study.conventional import bits_to_draw_level
-from rxapp.study.feasibility import FAILS, MARGINAL, WORKS, link_warning, predict
+from rxapp.study.feasibility import EASY_CLEARANCE, FAILS, MARGINAL, WORKS, link_warning, predict
 from rxapp.study.rival import Rival
 from rxapp.study.sweep.grid import make_grid
 from rxapp.study.sweep.modulated_trials import check, worst_case
 from rxapp.study.sweep.point import Modulated
 from rxapp.study.sweep.settings import Sampling
 
-EASY_CLEARANCE = 5.5
 COARSE = "coarse"
 
 _STATES = {

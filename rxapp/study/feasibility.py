@@ -15,6 +15,8 @@ from rxapp.sim.link import MAX_BITS, MAX_OVERSAMPLING, Link
 from rxapp.sim.pulse import raised_cosine_spectrum
 
 WORKS, MARGINAL, FAILS = "works", "marginal", "fails"
+EASY_CLEARANCE = 5.5
+"""From here on the adaptive receiver unfolds safely."""
 
 # Fitted to sweeps of the block detector; docs/sweeps.md has the comparison.
 _WORKS_FROM_BITS = 1.5

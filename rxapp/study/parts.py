@@ -11,7 +11,7 @@ from rxapp.sim.constellation import Constellation, constellation
 from rxapp.sim.core.arrays import checked_samples
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import real_number, whole_number
-from rxapp.sim.core.signal import DEFAULT_PULSE
+from rxapp.sim.core.signal import DEFAULT_PULSE, DEFAULT_SAMPLES_PER_SYMBOL
 from rxapp.sim.link import Link
 from rxapp.sim.signals import in_silence
 from rxapp.sim.transmitter import periodic_waveform, shaped
@@ -56,7 +56,7 @@ def transmit(
         raise InputError("With a modulation, add the noise with rxapp.Channel(esn0_db=...).apply.")
     points = constellation(link).points
     symbols = points[_checked(indices, len(points), iq=False)]
-    rate = 8 if samples_per_symbol is None else samples_per_symbol
+    rate = DEFAULT_SAMPLES_PER_SYMBOL if samples_per_symbol is None else samples_per_symbol
     waveform = shaped(in_silence(symbols), rate, DEFAULT_PULSE if pulse is None else pulse)
     return waveform(0, math.ceil(len(symbols) * rate))
 

@@ -11,6 +11,7 @@ from rxapp.sim.core.options import real_number, whole_number
 from rxapp.sim.pulse import make_pulse
 
 DEFAULT_PULSE = "rrc:0.35"
+DEFAULT_SAMPLES_PER_SYMBOL = 8
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from rxapp.sim.channel_settings import Channel
 from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import one_of, real_number
-from rxapp.sim.core.signal import DEFAULT_PULSE
+from rxapp.sim.core.signal import DEFAULT_PULSE, DEFAULT_SAMPLES_PER_SYMBOL
 from rxapp.sim.core.text import counted, quoted, shortened
 from rxapp.sim.link import Link
 from rxapp.sim.link_options import LinkOptions
@@ -28,7 +28,6 @@ from rxapp.study.sweep.settings import ADAPTIVE, AXES, DETECTORS, Framing, Sampl
 MAX_POINTS = 10_000
 FAVOUR = "On bursts, the unfolding baselines get the shift by 2λ with the fewest errors."
 
-_SAMPLES_PER_SYMBOL = 8  # with a modulation
 _LABELS = {
     "oversampling": "OF",
     "lambda": "λ",
@@ -169,7 +168,7 @@ def _point(given: dict[str, Any], sampling: Sampling, waveform: OwnWaveform | No
         if threshold == math.inf:
             raise InputError("For samples that never fold, give --detector unconverted.")
         signal = _modulated(given, Channel(**values_of(Channel)))
-        detectors, rate = ADAPTIVE, given.get("oversampling", _SAMPLES_PER_SYMBOL)
+        detectors, rate = ADAPTIVE, given.get("oversampling", DEFAULT_SAMPLES_PER_SYMBOL)
     else:
         _refuse(given.keys() & _CHANNEL_AXES, "needs --modulation")
         link = options.resolve()

@@ -7,7 +7,7 @@ import pytest
 import sigmf
 
 from rxapp.hw.backend import RecordSettings, SourceSettings
-from rxapp.hw.pluto.settings import raw_path
+from rxapp.hw.files.sigmf_writer import raw_path
 from rxapp.hw.registry import BackendSettings
 from rxapp.hw.virtual.pluto.device import VirtualPluto
 from rxapp.hw.virtual.pluto.settings import ChannelSettings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rxapp.frontend import fold_first
-from rxapp.hw.pluto.settings import FrontEndSettings
+from rxapp.hw.pluto.front_end import FrontEndSettings
 from rxapp.sim.core.errors import DeviceError
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import RADIO_IQ, Block, StreamInfo
