@@ -9,12 +9,14 @@ from rxapp.hw.files.recorder import Recorder
 from rxapp.hw.files.settings import FileSettings
 from rxapp.hw.replay import ReplayBackend
 from rxapp.metrics.counter import SerCounter
+from rxapp.metrics.margins import MarginCounter
+from rxapp.metrics.scoreboard import sent_pattern
+from rxapp.metrics.symbol_set import SymbolSet
 from rxapp.pipeline.source import Source
 from rxapp.sim.adc.converter import Converter
 from rxapp.sim.channel import NoisySignal
 from rxapp.sim.core.stream import Block
 from rxapp.sim.link_options import LinkOptions
-from rxapp.sim.pattern import standard_pattern
 
 
 def emulated_block(link, index, count):
@@ -52,8 +54,9 @@ def decisions(info, blocks):
 
 def score(info, blocks, pattern=None):
     """The finished count of errors against `pattern`, or against the test signal."""
-    counter = SerCounter(pattern or standard_pattern(info.link))
+    kind = MarginCounter if info.signal and pattern else SerCounter
+    counter = kind(pattern or sent_pattern(info), SymbolSet.of_stream(info))
     for decided in decisions(info, blocks):
         counter.push(decided)
     counter.flush()
-    return counter
+    return counter.without_margins() if kind is MarginCounter else counter
