@@ -23,6 +23,8 @@ class Pattern:
     """Alphabet indices, shaped (symbols, rails)."""
     is_payload: NDArray[np.bool_]
     """Which symbols count towards the SER; a preamble does not."""
+    first_pass: int | None = None
+    """If it is bits that repeat until they fill a last symbol: the whole symbols in one pass."""
 
     def __len__(self) -> int:
         return len(self.indices)

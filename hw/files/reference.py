@@ -1,5 +1,6 @@
 """Reads --reference: the symbols that the user sent."""
 
+import math
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -38,26 +39,24 @@ def read_reference(path: Path, link: Link, signal: Signal | None = None) -> Patt
         return one_of("--reference", name, TAPS)
     try:
         if signal and (bits := _bit_string(path)) is not None:
-            return _pattern(_bits_as_indices(bits, constellation(signal.modulation))[:, None])
+            return _bits_pattern(bits, constellation(signal.modulation))
         capture = _open(path, link)
         check_version("It", _stated_version(capture) or FORMAT_VERSION, FORMAT_VERSION)
         if capture.samples > MAX_REFERENCE_SYMBOLS:
             raise InputError(f"It has over {MAX_REFERENCE_SYMBOLS} symbols; give one period.")
         values = capture.table(range(len(capture.channels.columns)))
         if signal:
-            indices = _point_indices(capture, values, constellation(signal.modulation))[:, None]
-        else:
-            columns, kind = _symbol_columns(capture, link.rails)
-            indices = _as_indices(values[:, columns], kind, link)
+            return _points_pattern(capture, values, constellation(signal.modulation))
+        columns, kind = _symbol_columns(capture, link.rails)
+        return _pattern(_as_indices(values[:, columns], kind, link))
     except InputError as error:
         where = "" if str(path) in str(error) else f"{path}: "
         message = str(error).partition(" Give --salvage")[0]  # that flag is for --input alone
         raise InputError(f"--reference: {where}{message}") from None
-    return _pattern(indices)
 
 
-def _pattern(indices: NDArray[Any]) -> Pattern:
-    return Pattern(indices.astype(np.uint8), np.ones(len(indices), bool))
+def _pattern(indices: NDArray[Any], first_pass: int | None = None) -> Pattern:
+    return Pattern(indices.astype(np.uint8), np.ones(len(indices), bool), first_pass)
 
 
 def _bit_string(path: Path) -> NDArray[Any] | None:
@@ -70,13 +69,16 @@ def _bit_string(path: Path) -> NDArray[Any] | None:
     return None
 
 
-def _bits_as_indices(bits: NDArray[Any], points: Constellation) -> NDArray[Any]:
+def _bits_pattern(bits: NDArray[Any], points: Constellation) -> Pattern:
+    """The symbols of a bit stream that loops, so that a symbol may span its end and its start."""
     width = points.labels.shape[1]
-    weights = 1 << np.arange(width)[::-1]
-    labels = bits[: len(bits) // width * width].reshape(-1, width) @ weights
-    if len(points) != 2**width or not len(labels):
+    if len(points) != 2**width or len(bits) < width:
         raise InputError(f"Its bits make no whole symbols of {points.name}; give indices.")
-    return np.argsort(points.labels @ weights)[labels.astype(int)]
+    weights = 1 << np.arange(width, dtype=np.uint8)[::-1]
+    passes = width // math.gcd(len(bits), width)
+    labels = np.tile(bits.astype(np.uint8).ravel(), passes).reshape(-1, width) @ weights
+    indices = np.argsort(points.labels @ weights).astype(np.uint8)[labels]
+    return _pattern(indices[:, None], len(bits) // width if passes > 1 else None)
 
 
 def _open(path: Path, link: Link) -> Capture:
@@ -134,7 +136,7 @@ def _as_indices(values: NDArray[np.float64], kind: str | None, link: Link) -> ND
     )
 
 
-def _point_indices(capture: Capture, table: NDArray[Any], points: Constellation) -> NDArray[Any]:
+def _points_pattern(capture: Capture, table: NDArray[Any], points: Constellation) -> Pattern:
     names, width = [name.lower() for name in capture.channels.columns], points.labels.shape[1]
     if "index" in names:
         table = table[:, [names.index("index")]]
@@ -145,9 +147,9 @@ def _point_indices(capture: Capture, table: NDArray[Any], points: Constellation)
     values = as_signal(table)
     is_bits = "index" not in names and width > 1 and table.shape[1] == 1
     if is_bits and np.isin(values, (0, 1)).all():
-        return _bits_as_indices(values, points)
+        return _bits_pattern(values, points)
     if table.shape[1] == 1 and np.isin(values, np.arange(len(points))).all():
-        return values
+        return _pattern(values[:, None])
     # Points in any unit and at any angle: the largest value is one of the points.
     distinct, places = np.unique(values.astype(np.complex64), return_inverse=True)
     if len(distinct) <= _MOST_DISTINCT and np.isfinite(distinct).all() and distinct.any():
@@ -156,7 +158,7 @@ def _point_indices(capture: Capture, table: NDArray[Any], points: Constellation)
         for gain in sorted(gains, key=lambda g: (-round(abs(g * largest), 6), abs(np.angle(g)))):
             nearest = points.nearest(distinct * gain)
             if np.abs(distinct * gain - points.points[nearest]).max() < _LEVEL_SLACK:
-                return nearest[places]
+                return _pattern(nearest[places, None])
     raise InputError(
         f"Its values are not the indices (0 to {len(points) - 1}), the points or the bits of "
         f"{points.name}; check it and --modulation."

@@ -18,7 +18,8 @@ class MarginCounter(SerCounter):
         super().__init__(reference, symbols)
         self._reference = reference
         self._kept: list[Decided] = []
-        self._room = 0 if isinstance(reference, str) else _LONGEST * len(reference) + _FILTER_TAILS
+        self._length = 0 if isinstance(reference, str) else reference.first_pass or len(reference)
+        self._room = self._length and _LONGEST * self._length + _FILTER_TAILS
 
     def push(self, decided: Decided) -> None:
         """Take the next decisions."""
@@ -34,13 +35,13 @@ class MarginCounter(SerCounter):
         self.flush()
         if not (self._kept and self.has_locked):
             return self
-        first, period = self._kept[0].index, len(self._reference)
+        first, period, length = self._kept[0].index, len(self._reference), self._length
         indices = np.concatenate([part.detection.indices for part in self._kept])
         lead = -(first + self.aligner.alignment.offset) % period
         total, numbers = len(indices), self.aligner.symbols.numbered(indices)
-        start = max(lead, lead - period, key=lambda at: min(at + period, total) - max(at, 0))
-        low, high = max(start, 0), min(start + period, total)
-        if high - low < period - _FILTER_TAILS:
+        start = max(lead, lead - period, key=lambda at: min(at + length, total) - max(at, 0))
+        low, high = max(start, 0), min(start + length, total)
+        if high - low < length - _FILTER_TAILS:
             return self
         low = 0 if self._repeats(numbers[:low], first) else low
         high = total if self._repeats(numbers[high:], first + high) else high

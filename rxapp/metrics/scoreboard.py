@@ -34,6 +34,10 @@ _CHECK_LINK = (
 _CHECK_MAPPING = "The receiver has locked, so check how the reference maps to --modulation."
 _NOT_SENT = "This source sends rxapp's own test signal; leave out --reference."
 _OTHER_SIGNAL = "The receiver has locked, but on something else."
+_LOOPED_BITS = (
+    "The bits of --reference do not fill a last symbol; took them to repeat with no padding. "
+    "If the sender pads them, pad the file too."
+)
 _RECENT_SECONDS = 2.0
 _RECENT_SYMBOLS = 2048
 _SYMBOLS_TO_SEEK = 2**15  # the test signal, in a stream that need not carry it
@@ -71,6 +75,8 @@ class Scoreboard:
         self._unlocked_at_start = 0
         self._trusted_at: int | None = None  # the symbols decided when one was last trusted
         self._notes = list(info.notes)
+        if isinstance(reference, Pattern) and reference.first_pass:
+            self._notes.append(_LOOPED_BITS)
         self._warnings: dict[str, str] = {}
         self._marks: deque[tuple[float, int, int]] = deque([(time.monotonic(), 0, 0)])
         self._is_finished = False

@@ -1,5 +1,6 @@
 """`--modulation` through the three stages, on signals that rxapp's transmitter did not make."""
 
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,20 @@ import zmq
 from scipy.signal import max_len_seq
 
 from rxapp.cli.options import build
+from rxapp.detectors.result import Decided, Detection
 from rxapp.detectors.settings import DetectorSettings
 from rxapp.hw.files.profile import Profile, write_profile
 from rxapp.hw.files.reference import read_reference
 from rxapp.hw.registry import BackendSettings
+from rxapp.metrics.delivery import Delivery, Totals
+from rxapp.metrics.scoreboard import Scoreboard
 from rxapp.pipeline.settings import Limits, ScoreSettings
 from rxapp.pipeline.source import make_source
 from rxapp.sim.adc.flaws import Flaws
+from rxapp.sim.constellation import constellation
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.signal import Signal
+from rxapp.sim.core.stream import StreamInfo
 from rxapp.sim.link import Link
 from tests.hw.test_stream import sink
 from tests.rxapp.pipeline.threads import wait_for
@@ -180,3 +186,28 @@ def test_the_conventional_adc_meets_a_blocker_that_comes_late(run):
     assert figures.erased_symbols < 5000
     assert figures.ser_conventional > 0.1
     assert figures.conventional_bits in (10, 11)
+
+
+def test_bits_that_fill_no_last_symbol_repeat_with_no_padding(tmp_path):
+    (tmp_path / "sent.txt").write_text("0000 0111 10")
+    pattern = read_reference(tmp_path / "sent.txt", Link(), Signal("qam16"))
+    labels = constellation("qam16").labels[pattern.indices.ravel()]
+    assert "".join(map(str, labels.ravel())) == "0000011110" * 2
+
+
+@pytest.mark.parametrize("is_looped", [True, False])
+def test_such_bits_are_counted_whether_they_loop_or_come_once(tmp_path, is_looped):
+    rng, points = np.random.default_rng(0), constellation("qpsk")
+    bits = rng.integers(2, size=2001)
+    np.save(tmp_path / "sent.npy", bits)
+    stream = np.tile(bits, 4) if is_looped else np.r_[rng.integers(2, size=300), bits, 0]
+    sent = np.argsort(points.labels @ [2, 1])[stream.reshape(-1, 2) @ [2, 1]]
+    info = StreamInfo(Link(iq=True), "", samples_per_symbol=8, signal=Signal("qpsk"), finite=True)
+    board = Scoreboard(info, "", read_reference(tmp_path / "sent.npy", info.link, info.signal))
+    soft = points.points[sent, None].view(float).astype(np.float32)
+    found = Detection(sent[:, None].astype(np.uint8), np.zeros((len(sent), 1), bool), soft)
+    board.push(Delivery(Decided(0, found), 0.0, Totals()))
+    board.flush(threading.Event())
+    figures = board.statistics()
+    assert (figures.symbols, figures.errors) == (4002 if is_looped else 1000, 0)
+    assert "no padding" in figures.notes[0]
