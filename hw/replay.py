@@ -90,6 +90,7 @@ class ReplayBackend:
         kind = READINGS if per_symbol and not signal else recorded.kind
         is_same_receiver = bool(signal) == bool(recorded.signal)
         notes = [f"The flags overrule the recorded {', '.join(changed)}."] if changed else []
+        notes += _ignored("the recording says what it holds", {"--values": self._files.values})
         info = replace(
             recorded,
             link=link,
@@ -165,7 +166,13 @@ class ReplayBackend:
         with naming(capture.path):
             info, self.front_end = describe_raw(capture, self._link, self._source)
         self._blocks = capture.blocks(_BLOCK_SAMPLES)
-        return info
+        flags = {
+            "--channel": self._source.channel,
+            "--symbol-rate": None if info.signal else self._source.symbol_rate_hz,
+            "--values": self._files.values,
+            "--first-symbol-at": self._files.first_symbol_at,
+        }
+        return replace(info, notes=(*info.notes, *_ignored("this is a radio's raw I/Q", flags)))
 
     def _start(
         self, capture: Capture, columns: list[int], meaning: str, link: Link, status: Status
@@ -177,6 +184,12 @@ class ReplayBackend:
 
         stored = capture.blocks(self._source.block_size or _BLOCK_SAMPLES)
         self._blocks = blocks()
+
+
+def _ignored(why: str, flags: Mapping[str, object]) -> list[str]:
+    """A note on those of these flags that were given, if any was."""
+    given = [flag for flag, value in flags.items() if value is not None]
+    return [f"Not used, since {why}: {', '.join(given)}."] if given else []
 
 
 def _changed(recorded: object, wanted: object) -> list[str]:

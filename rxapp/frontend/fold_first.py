@@ -72,6 +72,10 @@ class FoldFirstSource:
         self._notes = list(info.notes)
         if self._settings.lock_timeout_s not in (0, PlutoSettings.lock_timeout_s):
             self._notes.append(_NO_TIMEOUT)
+        if self._settings.block_size:
+            self._notes.append(
+                "Not used, since the radio's I/Q is folded as it comes: --block-size."
+            )
 
     def open(self) -> StreamInfo:
         """Measure the levels, unless a recording has them."""

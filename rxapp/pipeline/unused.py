@@ -13,6 +13,10 @@ def unused_flags(settings: BackendSettings, info: StreamInfo) -> list[str]:
     notes = []
     if not info.signal and (given := changed_flags(settings.channel)):
         notes.append(f"Not used without --modulation: {', '.join(given)}.")
+    is_imported = settings.backend in ("replay", "zmq")
+    never_folds = info.signal and info.signal.fold_threshold == math.inf  # raw I/Q still gets noise
+    if is_imported and settings.source.seed is not None and not (info.modelled or never_folds):
+        notes.append("Not used, since no noise is added to these samples: --seed.")
     is_virtual_adc = settings.backend == "iio" and settings.source.uri == VIRTUAL
     if info.kind != READINGS or info.modelled or is_virtual_adc:  # the flags make the converter
         return notes
@@ -21,7 +25,7 @@ def unused_flags(settings: BackendSettings, info: StreamInfo) -> list[str]:
     if not info.signal:
         why = "with --symbol-rate the receiver measures the converter itself"
         unused = {"--lambda", "--bits", "--oversampling", "--converter", *flaws}
-    elif info.signal.fold_threshold == math.inf:
+    elif never_folds:
         why, unused = "--lambda inf leaves no converter", {"--bits", "--converter", *flaws}
     else:
         why, unused = "the samples are taken as they are", set(flaws)
