@@ -78,6 +78,8 @@ def find_layout(lines: Sequence[str], files: FormatSettings) -> Layout:
     is_fixed = len(styles) == 1 and len(usual) > _ROWS_THAT_SET_A_STYLE
     is_fixed = is_fixed and places[-1] not in dialect.notations
     notes = _notes(dialect, start, usual, places)
+    if empty := _empty_columns(above, usual, places[-1], labels[-1].name, dialect):
+        notes += (f"Left out what has a heading but no values: {listing(empty)}.",)
     style = styles.pop() if is_fixed else None
     keys = {cells[0] for cells in above if cells[0]}
     repeated, facts = keys if "***End_of_Header***" in keys else set(), find_facts(statements)
@@ -238,6 +240,19 @@ def _stated_in_columns(above: list[list[str]]) -> list[str]:
 def _beside(cells: list[str], places: tuple[int, ...]) -> str:
     taken = set(places)
     return "\t".join(cell for place, cell in enumerate(cells) if place not in taken)
+
+
+def _empty_columns(
+    above: list[list[str]], usual: list[list[str]], place: int, name: str, dialect: Dialect
+) -> list[str]:
+    """The headings with nothing under them, in the row that has `name` at `place`."""
+    for row, cells in reversed(list(enumerate(above))):
+        if name and len(cells) > place and Label.parse(cells[place]).name == name:
+            filled = {at for below in usual for at, cell in enumerate(below) if cell}
+            # Some oscilloscopes state one number under a heading, in the row of units.
+            filled.update(at for below in above[row + 1 :] for at in dialect.numeric(below))
+            return [cell for at, cell in enumerate(cells) if cell and at not in filled]
+    return []
 
 
 def _notes(

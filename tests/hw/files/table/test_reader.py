@@ -256,3 +256,19 @@ def test_any_numbers_survive_any_dialect(folder, table, dialect, encoding):
     lines = (separator.join(repr(value).replace(".", mark) for value in row) for row in table)
     capture = read(folder, text("Mesure à 5 µs", f"CH1{separator}CH2", *lines).encode(encoding))
     assert list(map(tuple, capture.head(10))) == table
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "named"),
+    [
+        ("time,CH1,CH2", "{},0.5,", "CH2"),
+        ("time,CH1,CH2", "{},0.5", "CH2"),
+        ("time,CH1,CH2\ns,V,V", "{},,0.5", "CH1"),
+        ("time,CH1,", "{},0.5,", ""),
+        ("X,CH1,Start,Increment,\nSequence,Volt,0,1e-6", "{},0.5,", ""),
+    ],
+)
+def test_a_heading_with_no_values_is_noted(tmp_path, heading, row, named):
+    (tmp_path / "a.csv").write_text("\n".join([heading, *map(row.format, range(20)), ""]))
+    notes = " ".join(open_capture(tmp_path / "a.csv").notes)
+    assert notes.partition("a heading but no values: ")[2].partition(".")[0] == named
