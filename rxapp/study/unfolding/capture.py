@@ -54,11 +54,17 @@ class UnfoldedCapture:
             **{key: value if math.isfinite(value) else None for key, value in sizes.items()},
             "trusted_share": float(found.trusted.mean()),
             "lost_share": float(found.lost.mean()),
-            "folds": int(np.count_nonzero(np.diff(found.wraps)[found.trusted[1:]])),
+            "folds": _folds(found),
             "open_periods": list(found.open_periods),
             "failure": found.failure or None,
             "notes": list(self.notes),
         }
+
+
+def _folds(found: Unfolded) -> int:
+    """Steps of 2λ, as `calibrate` counts them: across an outlier, but not where a track is lost."""
+    is_joined = np.diff(np.cumsum(found.lost)[found.trusted]) == 0
+    return int(np.abs(columns(np.diff(found.wraps[found.trusted])[is_joined])).sum())
 
 
 def unfold_capture(

@@ -109,3 +109,11 @@ def test_a_rate_that_overrules_the_files_is_noted(command, capsys):
         summary = last_json(capsys.readouterr().out)
         assert summary["sample_rate"] == rate
         assert ("--sample-rate overrules the file's 100000 S/s." in summary["notes"]) == is_noted
+
+
+def test_folds_are_counted_as_calibrate_counts_them(capsys):
+    signal = 40 * np.sin(0.0713 * TIME) + 2 * np.sin(0.031 * TIME)  # up to two folds a sample
+    np.save("steep.npy", fold(signal, 1, 8))
+    assert exit_status(["unfold", "steep.npy", "--lambda", "1", "--json"]) == 0
+    folds = np.abs(np.diff(np.floor((signal + 1) / 2))).sum()
+    assert last_json(capsys.readouterr().out)["folds"] == pytest.approx(folds, rel=0.01)
