@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from rxapp.sim.adc.flaws import Flaws
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.options import option
-from rxapp.sim.core.signal import DEFAULT_PULSE
+from rxapp.sim.core.signal import DEFAULT_PULSE, DEFAULT_SAMPLES_PER_SYMBOL
 from rxapp.sim.link import Link
 
 MEASURED = "measured"
@@ -26,7 +26,11 @@ class LinkOptions:
         flag="--lambda",
     )
     bits: int | None = option(None, "The quantiser's resolution, 1 to 16. Default: 5.")
-    oversampling: int | None = option(None, "Samples a symbol (OF), 1 to 64. Default: 4.")
+    oversampling: int | None = option(
+        None,
+        "Samples a symbol (OF), 1 to 64. Default: 4. With --modulation, rxapp's own signal has "
+        f"{DEFAULT_SAMPLES_PER_SYMBOL}.",
+    )
     sigma: str | None = option(
         None,
         "Standard deviation of the noise before the fold, such as 0.5 or 1/3; on a radio, "

@@ -108,7 +108,6 @@ def sweep(
     image = _plot_path(output)
     meter = _meter(source, pluto, workers)
 
-    from rxapp.study.sweep.plot import DOTS_AN_INCH, plot_sweep
     from rxapp.study.sweep.progress import follow
     from rxapp.study.sweep.run import Sweep
 
@@ -119,6 +118,9 @@ def sweep(
         tell(f"Note: {flag} applies to no point of this sweep.")
     with resumable():
         follow(job, as_json)
+
+    from rxapp.study.sweep.plot import DOTS_AN_INCH, plot_sweep
+
     save_figure(plot_sweep(job.results, title), image, DOTS_AN_INCH)
     if as_json:
         files = {"output": str(output.output), "plot": str(image)}

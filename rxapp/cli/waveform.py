@@ -47,13 +47,32 @@ class WaveformSettings:
         return implied or self.sample_rate_hz
 
 
+@dataclass(frozen=True)
+class WaveformLink(LinkOptions):
+    """Link
+
+    The same flags, with help that leaves out what only a receiver has.
+    """
+
+    fold_threshold: float | None = option(
+        None, "The converter folds into [-λ, λ). Default: 1.", flag="--lambda"
+    )
+    oversampling: int | None = option(None, "Samples a symbol (OF), 1 to 64. Default: 4.")
+    sigma: str | None = option(
+        None,
+        "Standard deviation of the noise, such as 0.5 or 1/3. Default: λ/3.",
+        metavar="<float>",
+    )
+    pulse: str | None = option(None, "sinc or rrc:ROLL_OFF. Default: sinc.")
+
+
 @with_settings
 def waveform(
     out: Annotated[
         Path, typer.Argument(help="A .npy, .csv, .wav or .sigmf-meta file.", show_default=False)
     ],
     settings: WaveformSettings,
-    link_options: LinkOptions,
+    link_options: WaveformLink,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON.")] = False,
 ) -> None:
     """Write one period of the test signal, for a signal generator to play in a loop.

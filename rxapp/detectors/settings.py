@@ -1,8 +1,9 @@
 """Which detector runs, and how. This module is light, so the command line starts quickly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from rxapp.sim.core.options import one_of, option, real_number, whole_number
+from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import changed_flags, one_of, option, real_number, whole_number
 
 BASELINES = ("prediction", "cbhf", "b2r2", "iter-sis", "differences")
 METHODS = ("block", "paper", "exhaustive", *BASELINES)
@@ -41,3 +42,8 @@ class DetectorSettings:
         whole_number("margin (--margin)", self.margin, 1, 32)
         whole_number("passes (--passes)", self.passes, 1, 1000)
         one_of("covariance (--covariance)", self.covariance, COVARIANCES)
+
+    def refuse_with_modulation(self) -> None:
+        """Raise if a flag was given that the adaptive receiver does not take."""
+        if unused := changed_flags(replace(self, workers=1)):
+            raise InputError(f"{unused[0]} does not apply to the receiver of --modulation.")

@@ -185,7 +185,9 @@ def _draw_ser(axes: Axes, statistics: Statistics) -> None:
     shown = [*high, *(errors / symbols)[~clean]]
     if clean.any():
         limits = [ser_interval([0], [count])[1] for count in symbols[clean]]
-        axes.plot(middles[clean], limits, "v", color=_FAINT, markersize=4, label="None: under")
+        axes.plot(
+            middles[clean], limits, "v", color=_FAINT, markersize=4, label="No errors (limit)"
+        )
         shown += limits
     floor = min(shown) / 1000  # a bound far below what the run can show would flatten the rest
     for label, value, colour in (

@@ -111,7 +111,7 @@ def _qt_trial() -> Iterator[bool]:
 
 
 def _why_no_window() -> str:
-    toolkit = "pip install 'rxapp[gui]'"
+    toolkit = 'in the checkout, pip install ".[gui]"'
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
         return f"--plot found no display. A window needs one, and a toolkit ({toolkit})."
     return f"--plot found no GUI toolkit that works here: {toolkit} brings one."

@@ -86,6 +86,8 @@ def whole_run(
     backend: BackendSettings, limits: Limits, detector: DetectorSettings, score: ScoreSettings
 ) -> tuple[AcquisitionJob, DetectorJob, MonitorJob]:
     """The three stages of a run on one computer."""
+    if backend.source.modulation:
+        detector.refuse_with_modulation()
     return (
         AcquisitionJob(backend, limits, has_preambles=score.reference is None, unfolded=FREE_PORT),
         DetectorJob(detector),

@@ -87,7 +87,9 @@ def _cluster(address: str) -> Iterator[Pool]:
         from distributed import Client, KilledWorker
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'rxapp[cluster]'.") from None
+        raise InputError(
+            '--scheduler needs Dask: in the checkout, pip install ".[cluster]".'
+        ) from None
     try:
         whole_number("The port", get_address_host_port(address)[1], 1, 65535)
     except (ValueError, NotImplementedError):

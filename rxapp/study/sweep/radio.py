@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from rxapp.hw.backend import SourceSettings
 from rxapp.hw.files.base import as_signal
 from rxapp.hw.pluto.settings import DEFAULT_SAMPLE_RATE_HZ, PlutoSettings
 from rxapp.hw.registry import BackendSettings
+from rxapp.metrics.bounds import Bounds
 from rxapp.metrics.conventional import ConventionalCount
 from rxapp.metrics.counter import SerCounter
 from rxapp.metrics.level import Achieved
@@ -108,11 +110,14 @@ class _Count:
         self._counter = SerCounter(sent_pattern(info), SymbolSet.of_stream(info))
         self._quality = Quality(info)
         self._unlocked = 0
+        self._has_clocked_rival = point.detector == "block"
+        self._sigma: float | str | None = None
         self._excerpt: list[Block] = []
 
     def push(self, block: Block, unfolded: Block | None) -> None:
         """Take the next codes, and what they were made from, which the detector does not get."""
         self._unlocked = int(block.status.get("unlocked_symbols", self._unlocked))
+        self._sigma = block.status.get("sigma", self._sigma)
         for decided in self._detector.push(block):
             self._counter.push(decided)
             self._quality.push(decided.detection)
@@ -137,14 +142,21 @@ class _Count:
         return tally
 
     def result(self) -> Result:
-        """With --modulation this runs the conventional ADC too, so close the radio first."""
+        """This runs the conventional ADC too, so close the radio first."""
         result, mer_db = self.tally().result(), self._quality.mer_db
+        has_locked = mer_db is not None and (result.availability or 0) > _LOCKED_SHARE
+        achieved = Achieved(mer_db or 0, result.ser_low) if has_locked else None
+        if self._has_clocked_rival:
+            bounds = Bounds(self.info)
+            bounds.update(self._sigma)
+            bounds.wait(threading.Event())
+            bits = bounds.conventional_bits(achieved)
+            return replace(result, conventional_ser=bounds.conventional, conventional_bits=bits)
         if not self._excerpt:
             return result
         rival = ConventionalCount(self.info, sent_pattern(self.info))
         rival.push(as_signal(np.concatenate([block.samples for block in self._excerpt])))
-        has_locked = mer_db is not None and (result.availability or 0) > _LOCKED_SHARE
-        found = rival.statistics(Achieved(mer_db or 0, result.ser_low) if has_locked else None)
+        found = rival.statistics(achieved)
         return replace(
             result,
             conventional_ser=found["ser_conventional"],

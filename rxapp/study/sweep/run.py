@@ -28,10 +28,11 @@ class Sweep:
     def __init__(
         self, points: Sequence[Point], meter: Meter, path: Path | None, overwrite: bool = False
     ) -> None:
-        for point in points:
-            meter.check(point)
         self.points = points
         self.table = SweepFile(path, points, meter.description, overwrite)
+        for point in points:  # slow for a radio, so a wrong file is refused first
+            meter.check(point)
+        self.table.write()
         self._meter = meter
 
     @property

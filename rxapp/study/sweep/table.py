@@ -51,12 +51,11 @@ class SweepFile:
         self._rows: dict[Point, Row] = {}
         if path and path.exists() and not overwrite:
             self._resume(path)
-        self._write()
 
     def add(self, point: Point, result: Result) -> None:
         """Store a result. The file is whole at every moment."""
         self._keep(point, result, __version__)
-        self._write()
+        self.write()
 
     def row(self, point: Point) -> Row:
         """A finished point's row."""
@@ -66,7 +65,8 @@ class SweepFile:
         self.results[point] = result
         self._rows[point] = _row(self._settings[point], point, result, version)
 
-    def _write(self) -> None:
+    def write(self) -> None:
+        """Save the heading and the finished points."""
         if self.path is None:
             return
         point, settings = next(iter(self._settings.items()))

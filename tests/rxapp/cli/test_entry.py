@@ -71,3 +71,18 @@ def test_no_switch_shows_a_type(capsys, monkeypatch):
 def test_an_empty_file_name_is_refused(capsys, command):
     assert exit_status([command, ""]) == 2
     assert "empty name" in capsys.readouterr().err
+
+
+def test_help_speaks_of_modulation_only_where_there_is_one():
+    def helps(command):
+        return {flag.opts[0]: flag.help or "" for flag in COMMANDS[command].params}
+
+    assert not re.search("--modulation|radio", " ".join(helps("waveform").values()))
+    for command in ("run", "sweep"):
+        assert re.search(r"--modulation.* 8\b", helps(command)["--oversampling"])
+
+
+def test_a_detector_with_a_modulation_is_refused_before_a_stage_starts(capsys, monkeypatch):
+    monkeypatch.delattr("rxapp.cli.watch.Supervisor")
+    assert exit_status(["run", "--modulation", "qam16", "--detector", "paper"]) == 2
+    assert "--detector does not apply" in capsys.readouterr().err

@@ -2,6 +2,7 @@ import csv
 import dataclasses
 import json
 import re
+import sys
 
 import pytest
 
@@ -145,6 +146,20 @@ def test_the_virtual_pluto_measures_the_curve(sweep, tmp_path, capsys, libiio, n
     for row in rows_of(tmp_path / "sweep.csv"):
         assert row["source"] == "pluto --uri virtual"
         assert float(row["ser"]) == pytest.approx(float(row["ser_bound"]), rel=0.3)
+        assert float(row["conventional_ser"]) > 0.7 * float(row["ser_bound"])
+        assert int(row["conventional_bits"]) >= 4
+
+
+def test_another_sweeps_file_is_refused_before_the_points_are_checked(sweep, tmp_path, monkeypatch):
+    (tmp_path / "sweep.csv").write_text("mine")
+    monkeypatch.delattr("rxapp.study.sweep.radio.RadioMeter.check")
+    assert sweep("--backend", "pluto", "--uri", "virtual") == 2
+
+
+def test_a_scheduler_without_dask_names_the_extra(sweep, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert sweep("--detector", "ideal", "--scheduler", "tcp://127.0.0.1:1") == 2
+    assert 'pip install ".[cluster]"' in capsys.readouterr().err
 
 
 def test_a_flag_for_another_detector_is_noted(sweep, capsys, no_image):

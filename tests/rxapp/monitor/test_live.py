@@ -106,7 +106,7 @@ def test_the_window_draws_the_run_and_takes_its_keys(display):
 def test_with_no_toolkit_the_message_names_the_extra(monkeypatch):
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.setattr("matplotlib.get_backend", lambda: "agg")
-    with pytest.raises(window.NoWindowError, match=r"rxapp\[gui\]"):
+    with pytest.raises(window.NoWindowError, match=r'checkout.*"\.\[gui\]"'):
         window.PlotWindow("")
 
 

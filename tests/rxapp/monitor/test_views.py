@@ -101,7 +101,7 @@ def test_the_plot_draws_the_figures_and_can_be_redrawn(rails):
     assert list(folded.lines[0].get_ydata()) == [0.5, -0.5]
     assert soft.get_xlabel() == ("I" if rails == 2 else "Time, in symbols")
     assert np.allclose(lines["Running, 95 %"], [8.2e-4, 4.1e-4])
-    assert np.allclose(lines["None: under"], 3.69 / 50_000, rtol=0.01)
+    assert np.allclose(lines["No errors (limit)"], 3.69 / 50_000, rtol=0.01)
 
 
 def test_the_manual_defines_every_json_key():
