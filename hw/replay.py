@@ -14,9 +14,10 @@ from rxapp.hw.files import extension
 from rxapp.hw.files.base import naming
 from rxapp.hw.files.capture import Capture, open_capture
 from rxapp.hw.files.settings import FileSettings
+from rxapp.hw.files.sigmf_writer import raw_path
 from rxapp.hw.imported import JUDGED_SAMPLES, describe_imported, find_meaning, interpret
+from rxapp.hw.pluto.front_end import FrontEndSettings
 from rxapp.hw.pluto.raw import describe_raw
-from rxapp.hw.pluto.settings import FrontEndSettings, raw_path
 from rxapp.sim.core.errors import InputError
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, Status, StreamInfo
@@ -89,6 +90,7 @@ class ReplayBackend:
         kind = READINGS if per_symbol and not signal else recorded.kind
         is_same_receiver = bool(signal) == bool(recorded.signal)
         notes = [f"The flags overrule the recorded {', '.join(changed)}."] if changed else []
+        notes += _ignored("the recording says what it holds", {"--values": self._files.values})
         info = replace(
             recorded,
             link=link,
@@ -164,7 +166,13 @@ class ReplayBackend:
         with naming(capture.path):
             info, self.front_end = describe_raw(capture, self._link, self._source)
         self._blocks = capture.blocks(_BLOCK_SAMPLES)
-        return info
+        flags = {
+            "--channel": self._source.channel,
+            "--symbol-rate": None if info.signal else self._source.symbol_rate_hz,
+            "--values": self._files.values,
+            "--first-symbol-at": self._files.first_symbol_at,
+        }
+        return replace(info, notes=(*info.notes, *_ignored("this is a radio's raw I/Q", flags)))
 
     def _start(
         self, capture: Capture, columns: list[int], meaning: str, link: Link, status: Status
@@ -176,6 +184,12 @@ class ReplayBackend:
 
         stored = capture.blocks(self._source.block_size or _BLOCK_SAMPLES)
         self._blocks = blocks()
+
+
+def _ignored(why: str, flags: Mapping[str, object]) -> list[str]:
+    """A note on those of these flags that were given, if any was."""
+    given = [flag for flag, value in flags.items() if value is not None]
+    return [f"Not used, since {why}: {', '.join(given)}."] if given else []
 
 
 def _changed(recorded: object, wanted: object) -> list[str]:

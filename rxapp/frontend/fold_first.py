@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.signal import welch
 
+from rxapp.hw.pluto.front_end import RadioBackend
 from rxapp.hw.pluto.level import CLIPS, LevelMeter
-from rxapp.hw.pluto.settings import PlutoSettings, RadioBackend
+from rxapp.hw.pluto.settings import PlutoSettings
 from rxapp.receiver.nominal import CARRIER_TOLERANCE
 from rxapp.sim.channel_model import through_channel
 from rxapp.sim.channel_settings import Channel
@@ -71,6 +72,10 @@ class FoldFirstSource:
         self._notes = list(info.notes)
         if self._settings.lock_timeout_s not in (0, PlutoSettings.lock_timeout_s):
             self._notes.append(_NO_TIMEOUT)
+        if self._settings.block_size:
+            self._notes.append(
+                "Not used, since the radio's I/Q is folded as it comes: --block-size."
+            )
 
     def open(self) -> StreamInfo:
         """Measure the levels, unless a recording has them."""
