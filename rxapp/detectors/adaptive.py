@@ -17,8 +17,6 @@ from rxapp.receiver.unfold.result import Unfolded
 from rxapp.sim.adc.calibrated import calibrated
 from rxapp.sim.adc.converter import fold
 from rxapp.sim.constellation import constellation
-from rxapp.sim.core.errors import InputError
-from rxapp.sim.core.options import changed_flags
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import CODES, Block, Status, StreamInfo
 from rxapp.sim.pulse import make_pulse
@@ -38,8 +36,7 @@ class AdaptiveDetector:
 
     def __init__(self, info: StreamInfo, settings: DetectorSettings) -> None:
         assert info.signal and info.samples_per_symbol
-        if unused := changed_flags(replace(settings, workers=1)):
-            raise InputError(f"{unused[0]} does not apply to the receiver of --modulation.")
+        settings.refuse_with_modulation()
         self._info, signal, converter = info, info.signal, calibrated(info.link)
         self._values = converter.values.astype(np.float32)
         threshold = signal.fold_threshold
