@@ -24,7 +24,7 @@ _LEVELS_FOR_A_BEND = 12
 # after the fold mimics the other kind.
 _BEND_PAYS = {True: 0.93, False: 0.7}
 # What a given step may add to that variance, by whether the readings span just that step.
-_HARM = {True: 0.4, False: 0.1}
+_HARM = {True: 0.4, False: 0.01}
 _MAX_OUTLIERS = 256
 # A keener predictor would learn a periodic signal's distortion, and hide it from the fit.
 _WHITE_VARIANCE = 0.1**2
