@@ -33,6 +33,12 @@ def far_from_points(errors: Symbols, slicer: Slicer, error_power: float) -> NDAr
     return _alarms(evidence) | (evidence > 2 * _ALARM)
 
 
+def cut_short(errors: Symbols, slicer: Slicer, error_power: float) -> NDArray[np.bool_]:
+    """Of symbols that lack part of their pulse, marks those that this may have moved too far."""
+    squares = np.square(slicer.rails(errors)).max(axis=1)
+    return squares > max((slicer.spacing / 4) ** 2, 9 * error_power)
+
+
 def unchanging(decided: Symbols, slicer: Slicer) -> NDArray[np.bool_]:
     """Marks the stretches that repeat one symbol for longer than random data would."""
     repeats = np.r_[False, decided[1:] == decided[:-1]]

@@ -91,11 +91,12 @@ class Slicer:
         spun = (np.resize(self.points, _TRIALS) * turns).astype(np.complex64)
         inside = blurred[np.abs(blurred) <= np.abs(self.points).max() + 0.3]
         errors = [power(self.rails(y - self.decide(y)[1])).sum() / len(y) for y in (inside, spun)]
-        evenly = self._spacing**2 / 12  # what remains of those between the points
+        evenly = self.spacing**2 / 12  # what remains of those between the points
         return min(float(min(errors)) / rails, evenly, 0.16)  # untimed BPSK leaves no more
 
     @cached_property
-    def _spacing(self) -> float:
+    def spacing(self) -> float:
+        """The mean distance from a point to its nearest neighbour."""
         return float(np.sort(np.abs(self.points - self.points[:, None]), axis=1)[:, 1].mean())
 
     @cached_property
@@ -106,7 +107,7 @@ class Slicer:
     @cached_property
     def _noise_table(self) -> NDArray[np.float64]:
         sent, rows = np.resize(self.points, _TRIALS), []
-        for deviation in np.linspace(0.08, 0.5, 15) * self._spacing:
+        for deviation in np.linspace(0.08, 0.5, 15) * self.spacing:
             noise = self._unit_noise * np.float32(deviation)
             errors = self.rails(sent + noise - self.decide(sent + noise)[1])
             rows.append([np.mean(errors**2), deviation**2, np.mean(errors * self.rails(noise))])

@@ -156,6 +156,9 @@ def _judge(
     errors = soft - decided
     errors[bad] = 0
     bad |= lock_detector.far_from_points(errors, slicer, sync.error_power * sync.error_swing)
+    for edge in (0, history.end):
+        near = slice(*(max(clock.first_from(edge + n * clock.period) - first, 0) for n in (-1, 1)))
+        bad[near] |= lock_detector.cut_short(errors[near], slicer, sync.error_power)
     if len(slicer.points) >= 8 and np.abs(slicer.points).min() < 0.3:
         bad |= lock_detector.too_quiet(soft, slicer)
     if front.nominal.preamble:  # which vouches for the lock, however weak its pattern

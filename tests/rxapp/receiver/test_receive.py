@@ -86,10 +86,11 @@ def test_it_reports_the_clock_the_carrier_and_the_converter():
 
 
 @pytest.mark.parametrize("blocker", [(1.53, 60, False), (-1.45, 60, True), (1.27, 40, True)])
-def test_a_blocker_costs_nothing_even_at_the_ends_of_the_record(blocker):
+def test_a_blocker_costs_only_the_two_outermost_symbols_and_those_are_marked(blocker):
     link = replace(CLEAN, blockers=(blocker,))
     heard = hear(link)
-    assert errors(link, heard) <= 1
+    assert errors(link, heard) == heard.erased.sum()
+    assert not heard.erased[1:-1].any()
     assert heard.mer_db > 21.5
 
 
@@ -231,3 +232,22 @@ def test_a_run_on_readings_that_never_fold_ends_with_a_warning():
     status = detector.flush()[-1].status
     assert "no folds" in status["warning"]
     assert "fold_threshold" not in status
+
+
+def test_a_last_symbol_that_the_cut_has_spoilt_is_mostly_erased():
+    link = RadioLink(symbols=700, esn0_db=30, cutoff=2.5, blockers=((1.5, 60, True),))
+    whole, marks = hear(link), []
+    for end in range(4005, 4200, 8):
+        heard = hear(link, link.samples[:end])
+        turn = np.round(np.vdot(whole.soft[:400], heard.soft[:400]) / 400)
+        wrong = whole.constellation.nearest(whole.soft[: len(heard)] * turn) != heard.indices
+        marks += heard.erased[wrong].tolist()
+        assert not heard.erased[1:-1].any()
+    assert len(marks) >= 10
+    assert np.mean(marks) > 0.5
+
+
+def test_a_given_threshold_that_is_a_little_wrong_is_corrected_beside_a_strong_neighbour():
+    link = RadioLink(symbols=3000, esn0_db=18, cutoff=2.5, blockers=((1.6, 40, True),))
+    readings = rxapp.fold(link.samples, 8, 7, rxapp.Flaws(step_error=0.03))
+    assert hear(link, readings, fold_threshold=8).mer_db > 17.3
