@@ -1,6 +1,7 @@
 """Unfolding a stream, a window at a time."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Unfolder:
         self._backlog = Backlog()
         self._longest_window = min(max(longest_window, WINDOW), _LONGEST_WINDOW)
         self._calm_windows = 0
-        self._dtype = np.dtype(np.float32)
+        self._dtype: np.dtype[Any] = np.dtype(np.float32)
         self._curve: FoldCurve | None = None
         self._tracker: WrapTracker | None = None
         self._spares: list[Predictor] = []
@@ -69,6 +70,8 @@ class Unfolder:
         parts = []
         if len(readings):
             self._dtype = np.result_type(readings, np.float32)
+            if self._dtype.char in "gG":  # the kernels have no long double
+                self._dtype = np.dtype(complex if self._dtype.kind == "c" else float)
             self._backlog.append(readings.astype(self._dtype, copy=False))
             while len(self._backlog) >= self._window:
                 parts.append(self._next(is_last=False))

@@ -130,6 +130,15 @@ def test_bad_readings_are_refused(readings, message):
         rxapp.unfold(readings)
 
 
+@pytest.mark.parametrize("kind", [np.longdouble, np.clongdouble])
+def test_long_doubles_unfold_as_doubles_do(kind):
+    signal = 7 * np.exp(0.05j * np.arange(2000))
+    signal = signal if kind is np.clongdouble else signal.real
+    found = rxapp.unfold(rxapp.fold(signal, 1).astype(kind), fold_threshold=1)
+    assert found.samples.dtype == kind
+    assert np.allclose(found.samples, signal)
+
+
 def test_the_clearance_of_an_autoregression_is_its_closed_form():
     samples = np.convolve(NOISE, 0.9 ** np.arange(200))[: len(NOISE)]  # its innovation is 1
     assert clearance(samples, 12, bits=None) == pytest.approx(12, rel=0.04)
