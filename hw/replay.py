@@ -19,6 +19,7 @@ from rxapp.hw.imported import JUDGED_SAMPLES, describe_imported, find_meaning, i
 from rxapp.hw.pluto.front_end import FrontEndSettings
 from rxapp.hw.pluto.raw import describe_raw
 from rxapp.sim.core.errors import InputError
+from rxapp.sim.core.options import not_used
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import CODES, RADIO_IQ, READINGS, UNFOLDED, Block, Status, StreamInfo
 from rxapp.sim.core.text import counted
@@ -188,8 +189,7 @@ class ReplayBackend:
 
 def _ignored(why: str, flags: Mapping[str, object]) -> list[str]:
     """A note on those of these flags that were given, if any was."""
-    given = [flag for flag, value in flags.items() if value is not None]
-    return [f"Not used, since {why}: {', '.join(given)}."] if given else []
+    return not_used(why, [flag for flag, value in flags.items() if value is not None])
 
 
 def _changed(recorded: object, wanted: object) -> list[str]:

@@ -18,6 +18,7 @@ from rxapp.receiver.nominal import CARRIER_TOLERANCE
 from rxapp.sim.channel_model import through_channel
 from rxapp.sim.channel_settings import Channel
 from rxapp.sim.core.errors import DeviceError, InputError
+from rxapp.sim.core.options import not_used
 from rxapp.sim.core.signal import Signal
 from rxapp.sim.core.stream import UNFOLDED, Block, StreamInfo
 from rxapp.sim.pulse import make_pulse
@@ -73,9 +74,7 @@ class FoldFirstSource:
         if self._settings.lock_timeout_s not in (0, PlutoSettings.lock_timeout_s):
             self._notes.append(_NO_TIMEOUT)
         if self._settings.block_size:
-            self._notes.append(
-                "Not used, since the radio's I/Q is folded as it comes: --block-size."
-            )
+            self._notes += not_used("the radio's I/Q is folded as it comes", ["--block-size"])
 
     def open(self) -> StreamInfo:
         """Measure the levels, unless a recording has them."""

@@ -4,7 +4,7 @@ import math
 
 from rxapp.hw.libiio import VIRTUAL
 from rxapp.hw.registry import BackendSettings
-from rxapp.sim.core.options import changed_flags
+from rxapp.sim.core.options import changed_flags, not_used
 from rxapp.sim.core.stream import READINGS, StreamInfo
 
 
@@ -16,7 +16,7 @@ def unused_flags(settings: BackendSettings, info: StreamInfo) -> list[str]:
     is_imported = settings.backend in ("replay", "zmq")
     never_folds = info.signal and info.signal.fold_threshold == math.inf  # raw I/Q still gets noise
     if is_imported and settings.source.seed is not None and not (info.modelled or never_folds):
-        notes.append("Not used, since no noise is added to these samples: --seed.")
+        notes += not_used("no noise is added to these samples", ["--seed"])
     is_virtual_adc = settings.backend == "iio" and settings.source.uri == VIRTUAL
     if info.kind != READINGS or info.modelled or is_virtual_adc:  # the flags make the converter
         return notes
@@ -31,6 +31,4 @@ def unused_flags(settings: BackendSettings, info: StreamInfo) -> list[str]:
         why, unused = "the samples are taken as they are", set(flaws)
         if info.signal.fold_threshold:
             unused -= {"--step-error", "--hysteresis"}  # with λ, they give the fold step
-    if flags := [flag for flag in given + flaws if flag in unused]:
-        notes.append(f"Not used, since {why}: {', '.join(flags)}.")
-    return notes
+    return notes + not_used(why, [flag for flag in given + flaws if flag in unused])

@@ -77,14 +77,14 @@ class Chain:
             parts += self._demodulated([self._taken(self._unfolder.flush())])
         return self._explained(parts + self._demodulator.flush(lost))
 
-    def _prepared(self, readings: NDArray[Any], is_lasting: bool = True) -> list[_Prepared]:
+    def _prepared(self, readings: NDArray[Any], is_lasting: bool) -> list[_Prepared]:
         if not self._unfolder:
             return [_Prepared(readings.astype(self._dtype, order="C", copy=not is_lasting))]
         return [self._taken(found) for found in self._unfolder.push_parts(readings, is_lasting)]
 
     def _prepared_and_tuned(self, readings: NDArray[Any]) -> list[_Prepared]:
         # While the first thread waits for these samples, it is the one with time to tune them.
-        parts, tuned = self._prepared(readings), self._demodulator.lookahead.push
+        parts, tuned = self._prepared(readings, is_lasting=True), self._demodulator.lookahead.push
         return [part._replace(ahead=tuned(part.samples, not self._is_waiting)) for part in parts]
 
     def _taken(self, found: Unfolded) -> _Prepared:
@@ -107,8 +107,10 @@ class Chain:
         for samples, trusted, lost, failure, ahead in prepared:
             parts += self._demodulator.push(samples, trusted, ahead)
             self._failure = failure or self._failure
-            self._balance += 2 * lost - len(samples)
-            self._balance *= not self._demodulator.is_locked
+            if self._demodulator.is_locked:
+                self._balance = 0
+            else:
+                self._balance += 2 * lost - len(samples)
         return parts
 
     def _explained(self, parts: list[Reception]) -> list[Reception]:

@@ -146,18 +146,22 @@ def _judge(
 ) -> tuple[NDArray[np.bool_], float]:
     """Which symbols are not to be trusted, and the contrast of the rest."""
     slicer, clock, history = front.nominal.slicer, sync.clock, front.history
+
+    def between(before: float, after: float) -> slice:
+        low, high = (max(clock.first_from(edge) - first, 0) for edge in (before, after))
+        return slice(low, high)
+
     bad = np.zeros(len(soft), bool)
     spread = _UNTRUSTED_SYMBOLS * clock.period
     start, stop = clock.at(first) - spread, clock.at(first + len(soft)) + spread
     gaps = (history.gaps(int(start), int(stop)) + np.array([-spread, spread])).tolist()
     for before, after in [*gaps, (start, -0.5), (min(history.end - 0.5, stop), stop)]:
-        low, high = (max(clock.first_from(edge) - first, 0) for edge in (before, after))
-        bad[low:high] = True
+        bad[between(before, after)] = True
     errors = soft - decided
     errors[bad] = 0
     bad |= lock_detector.far_from_points(errors, slicer, sync.error_power * sync.error_swing)
     for edge in (0, history.end):
-        near = slice(*(max(clock.first_from(edge + n * clock.period) - first, 0) for n in (-1, 1)))
+        near = between(edge - clock.period, edge + clock.period)
         bad[near] |= lock_detector.cut_short(errors[near], slicer, sync.error_power)
     if len(slicer.points) >= 8 and np.abs(slicer.points).min() < 0.3:
         bad |= lock_detector.too_quiet(soft, slicer)

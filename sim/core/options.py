@@ -46,6 +46,15 @@ def changed_flags(group: Any) -> list[str]:
     ]
 
 
+def not_used(why: str, flags: Collection[str]) -> list[str]:
+    """A note that these flags have no effect, if there are any.
+
+    >>> not_used("nothing is random", ["--seed"])
+    ['Not used, since nothing is random: --seed.']
+    """
+    return [f"Not used, since {why}: {', '.join(flags)}."] if flags else []
+
+
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """`value` as an int from `low` to `high`, or an error that names the setting."""
     if not (_within(value, low, high) and value == int(value)):  # type: ignore[call-overload]

@@ -25,6 +25,7 @@ _PLAUSIBLE = 2.2  # the mean squared error, in variances, of a window that is wo
 _MEMORY_WINDOWS = 4096
 _FRESH_WINDOWS = 512
 _RECENT = 160  # samples
+_LEAST_RUNAWAY = 8  # steps
 _CHANGED = 1.45  # times the variance
 
 
@@ -81,7 +82,8 @@ class WrapTracker:
             checks = [young + size for size in _CHECKS] if young is not None else []
             until = min([stop, *(check for check in checks if check > end + MIN_GAP)])
             known, (end, why) = end, follow(track, self.predictor, origin, end, until)
-            self._calm *= why is Stop.END
+            if why is not Stop.END:
+                self._calm = 0
             is_checked = young is None or known - young >= _CHECKS[0]
             if is_checked and (found := _runaway(track, origin, known, end)):
                 (suspect, young), repairs = found, 0
@@ -244,9 +246,10 @@ def measure(track: Unfolding, start: int, windows: int) -> tuple[NDArray[Any], i
 
 def _runaway(track: Unfolding, origin: int, known: int, end: int) -> tuple[int, int] | None:
     """If the samples have left their range, as on a ramp: where it may have begun, and had."""
-    if end <= known or (last := abs(track.samples[end - 1])) < 8:
+    if end <= known or (last := abs(track.samples[end - 1])) < _LEAST_RUNAWAY:
         return None
-    limit = 3 * float(np.abs(track.samples[max(origin, known - 512) : known]).max(initial=0)) + 8
+    recent = float(np.abs(track.samples[max(origin, known - 512) : known]).max(initial=0))
+    limit = 3 * recent + _LEAST_RUNAWAY
     if last < limit:
         return None
     left = known + int(np.argmax(np.abs(track.samples[known:end]) >= limit))
